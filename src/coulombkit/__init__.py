@@ -1,0 +1,27 @@
+"""Three solvers for the Coulomb interaction: crystals, molecules and few quantum charges."""
+
+from importlib import import_module as _import_module
+from typing import Any as _Any
+
+from coulombkit.core.version import __version__
+
+# Public name -> module. Imported on first use, so that each solver loads only its own libraries.
+_HOMES = {
+    "Estimate": "core.estimate",
+    "InputError": "core.errors",
+    "load": "report.store",
+    "save": "report.store",
+}
+
+__all__ = ["__version__"]
+__all__.extend(_HOMES)
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'coulombkit' has no attribute {name!r}")
+    return getattr(_import_module(f"coulombkit.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

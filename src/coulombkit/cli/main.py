@@ -1,0 +1,69 @@
+"""The `coulombkit` command."""
+
+import io
+import sys
+from importlib import import_module
+
+import click
+
+from coulombkit.cli.output import BAD_INPUT, UNFINISHED, complain
+from coulombkit.core.errors import InputError
+from coulombkit.core.version import __version__
+
+# Command -> its module in this package and its name there.
+_COMMANDS = {
+    "madelung": ("madelung", "command"),
+    "gf2": ("greens", "gf2"),
+    "mp2": ("greens", "mp2"),
+    "pimc": ("pimc", "command"),
+}
+
+
+class _LazyGroup(click.Group):
+    """Imports only the command that runs."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        module, name = _COMMANDS[cmd_name]
+        return getattr(import_module(f"coulombkit.cli.{module}"), name)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="coulombkit %(version)s")
+def _group() -> None:
+    """Coulomb sums for crystals, molecules and few quantum charges.
+
+    \b
+    Examples:
+      coulombkit madelung NaCl
+      coulombkit gf2 water.xyz --basis cc-pvdz --beta 100
+      coulombkit pimc hydrogen.toml --error "0.02 eV"
+    """
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command line and give its exit status."""
+    try:
+        return _group.main(arguments or ["--help"], "coulombkit", standalone_mode=False) or 0
+    except InputError as error:
+        complain("error", error)
+    except click.ClickException as error:
+        complain("error", f"{error.format_message()} See --help.")
+    except MemoryError:
+        complain("error", "Out of memory. Close other programs, or use a smaller system.")
+    except click.Abort:
+        complain("error", "Interrupted before there was a result.")
+        return UNFINISHED
+    return BAD_INPUT
+
+
+def main() -> None:
+    """The entry point."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy console has no "Å" or "β"
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(run(sys.argv[1:]))

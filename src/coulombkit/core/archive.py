@@ -1,0 +1,118 @@
+"""HDF5 files that are written atomically and checked when read. Nothing is pickled.
+
+A file has the attributes `format_version`, `kind` and `sha256`, a dataset `tree` with the JSON
+text of `record.pack`, and that tree's arrays as `arrays/0`, `arrays/1`, ...
+"""
+
+import hashlib
+import io
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coulombkit.core.errors import InputError
+from coulombkit.core.record import pack, unpack
+from coulombkit.core.version import FORMAT_VERSION
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Refuse a place that cannot be written, before any work is spent."""
+    folder = Path(os.path.realpath(path)).parent
+    if Path(path).is_dir():
+        raise InputError(f"{path}: this is a folder. Give a file name.")
+    if not folder.is_dir():
+        raise InputError(f"{path}: the folder {folder} does not exist. Create it first.")
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: the folder {folder} cannot be written. Choose another.")
+
+
+def write_atomically(path: str | os.PathLike[str], data: bytes | memoryview) -> None:
+    """Replace the file whole, or leave it as it was."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not target.is_file():  # a device or a pipe must not be replaced
+        target.write_bytes(data)
+        return
+    partial = target.with_name(f".{target.name}.partial")
+    try:
+        with open(partial, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_archive(path: str | os.PathLike[str], kind: str, content: Any) -> None:
+    """Store `content`, which is anything that a record's field may hold."""
+    import h5py
+
+    arrays: list[np.ndarray] = []
+    tree = json.dumps(pack(content, arrays)).encode()
+    # Built in memory, since HDF5 does not recover from a full disk. Its 1.10 layout has
+    # checksums on the metadata.
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["kind"] = np.bytes_(kind)
+        file.attrs["sha256"] = np.bytes_(_digest(tree, arrays))
+        file["tree"] = np.frombuffer(tree, np.uint8)
+        group = file.create_group("arrays")
+        for index, array in enumerate(arrays):
+            group[str(index)] = array
+    write_atomically(path, image.getbuffer())
+
+
+def read_archive(path: str | os.PathLike[str], kind: str) -> Any:
+    """What `write_archive` stored under the same `kind`."""
+    import h5py
+
+    with reading(path, kind), open(path, "rb") as raw, h5py.File(raw, "r") as file:
+        check_version(path, int(file.attrs["format_version"]))
+        found = file.attrs["kind"].decode()
+        if found != kind:
+            raise InputError(f"{path}: this is a {found}, not a {kind}. Give another file.")
+        tree = file["tree"][...].tobytes()
+        arrays = [file[f"arrays/{index}"][...] for index in range(len(file["arrays"]))]
+        if file.attrs["sha256"].decode() != _digest(tree, arrays):
+            raise ValueError("the checksum differs")
+        return unpack(json.loads(tree), arrays)
+
+
+def check_version(path: str | os.PathLike[str], version: int) -> None:
+    """Refuse what a later release wrote."""
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: the file has format version {version}, newer than this release's "
+            f"{FORMAT_VERSION}. Upgrade coulombkit to read it."
+        )
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str], kind: str) -> Iterator[None]:
+    """Turn whatever a damaged file makes its parser raise into one clear error."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError(f"{path}: cannot read the {kind}: {error.strerror}.") from None
+    except Exception as error:
+        raise InputError(
+            f"{path}: the file is damaged, or is not a coulombkit {kind}. "
+            "It was left as it is; restore it or give another name."
+        ) from error
+
+
+def _digest(tree: bytes, arrays: list[np.ndarray]) -> str:
+    digest = hashlib.sha256(tree)
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()

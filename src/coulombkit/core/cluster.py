@@ -1,0 +1,119 @@
+"""Dask and MPI as lanes for batches. Both are optional, and neither is imported until asked for."""
+
+import atexit
+import sys
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from coulombkit.core.errors import InputError
+from coulombkit.core.threads import thread_count
+from coulombkit.core.workers import Batch, Lane, hold, is_held, release
+
+_CONNECT_SECONDS = 4
+_FIRST_WORKER_SECONDS = 120
+
+
+def open_lanes(stack: ExitStack, executor: Any, scheduler: str | None, mpi: bool) -> list[Lane]:
+    """The lanes that the options ask for: this machine's threads by default.
+
+    What is opened here closes with `stack`. The user's own executor stays open.
+    """
+    if (executor is not None) + (scheduler is not None) + bool(mpi) > 1:
+        raise InputError("Give only one of executor, --scheduler and --mpi.")
+    if scheduler is not None:
+        executor = stack.enter_context(_connect(scheduler))
+    if hasattr(executor, "get_executor"):
+        lane = _DaskLane(executor)
+        stack.callback(lane.release)
+        return [lane]
+    if executor is not None:
+        if not hasattr(executor, "submit"):
+            raise InputError(
+                f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}."
+            )
+        return [Lane(executor)]
+    if not mpi:
+        return [Lane(stack.enter_context(ThreadPoolExecutor(thread_count())))]
+    # One batch for each rank, this one included: a queue on one lane would leave the other idle.
+    others: Any = join_mpi()
+    own = Lane(stack.enter_context(ThreadPoolExecutor(1)), slots=1)
+    return [own] if others is None else [Lane(others, slots=others.num_workers), own]
+
+
+def _extra(module: str, extra: str, flag: str) -> Any:
+    try:
+        return import_module(module)
+    except (ImportError, RuntimeError) as error:  # mpi4py without an MPI library: RuntimeError
+        raise InputError(
+            f"{flag} needs the extra [{extra}] ({str(error).splitlines()[0]}). "
+            f"Install it from the checkout with: pip install '.[{extra}]'"
+        ) from None
+
+
+def _connect(address: str) -> Any:
+    distributed = _extra("distributed", "dask", "--scheduler")
+    try:
+        if not address.strip():  # Dask would start a cluster of its own
+            raise ValueError
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(
+            f"No Dask scheduler answers at {address!r}. Start one with 'dask scheduler', and give "
+            "its address as tcp://HOST:PORT."
+        ) from None
+
+
+class _DaskLane(Lane):
+    """Sends the common data straight to every worker. Scattered data would die with the one
+    worker that Dask's memory manager leaves it on."""
+
+    def __init__(self, client: Any) -> None:
+        super().__init__(client.get_executor(pure=False))
+        self._client = client
+        try:
+            client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                "The Dask scheduler has no workers. Start some with 'dask worker ADDRESS'."
+            ) from None
+
+    def slots(self) -> int:
+        return 3 * max(1, sum(self._client.nthreads().values()))
+
+    def share(self, shared: Any) -> None:
+        if shared is not self._shared:
+            self.release()
+            super().share(shared)
+            self._client.run(hold, self._token, shared, on_error="ignore")
+
+    def submit(self, function: Batch, task: Any, with_data: bool) -> Future[Any]:
+        if with_data:  # a worker has joined or restarted
+            holds = self._client.run(is_held, self._token, on_error="ignore")
+            if lacking := [worker for worker, held in holds.items() if not held]:
+                self._client.run(
+                    hold, self._token, self._shared, workers=lacking, on_error="ignore"
+                )
+        return super().submit(function, task, with_data=False)
+
+    def release(self) -> None:
+        with suppress(OSError):
+            self._client.run(release, self._token, on_error="ignore")
+
+
+@cache
+def join_mpi() -> Executor | None:
+    """On rank 0, an executor of the other ranks, or None if it is alone.
+
+    The other ranks never return: they serve batches until rank 0 ends, and then exit.
+    """
+    if _extra("mpi4py.MPI", "mpi", "--mpi").COMM_WORLD.Get_size() == 1:
+        return None
+    stack = ExitStack()
+    executor = stack.enter_context(import_module("mpi4py.futures").MPICommExecutor())
+    if executor is None:
+        sys.exit(0)
+    atexit.register(stack.close)
+    return executor

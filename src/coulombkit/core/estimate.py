@@ -1,0 +1,57 @@
+"""A number with its error and unit."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from coulombkit.core.record import Record
+from coulombkit.core.units import conversion
+
+_SIGNIFICANT = 13  # what a sum of many doubles keeps
+
+
+@dataclass(frozen=True)
+class Estimate(Record):
+    """A physical result: floats, or arrays of one shape.
+
+    `error` is one standard deviation for a sampled result, and an estimated bound for a
+    deterministic one.
+    """
+
+    value: Any
+    error: Any
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        for name in ("value", "error"):
+            if np.ndim(getattr(self, name)) == 0:
+                object.__setattr__(self, name, float(getattr(self, name)))
+
+    def to(self, unit: str) -> "Estimate":
+        """The same energy, length or field in another unit: `result.energy.to("eV")`."""
+        factor = conversion(self.unit, unit)
+        return Estimate(self.value * factor, self.error * factor, unit)
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __str__(self) -> str:
+        if np.ndim(self.value):
+            text = f"{np.array2string(self.value, precision=6)} ± {np.max(self.error):.1e}"
+        else:
+            text = _plus_minus(self.value, self.error)
+        return f"{text} {self.unit}".rstrip()
+
+
+def _plus_minus(value: float, error: float) -> str:
+    """The value down to the second digit of its error."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return f"{value:.{_SIGNIFICANT}g}" + ("" if error == 0 else f" ± {error}")
+    magnitude = math.floor(math.log10(max(abs(value), error)))
+    decimals = max(0, min(1 - math.floor(math.log10(error)), _SIGNIFICANT - 1 - magnitude))
+    if magnitude < -6:
+        return f"{value:.{max(0, decimals + magnitude)}e} ± {error:.1e}"
+    shown = f"{error:.{decimals}f}" if error >= 1e-4 else f"{error:.1e}"
+    return f"{value:.{decimals}f} ± {shown}"

@@ -1,0 +1,1 @@
+"""Finite-temperature GF2 and MP2 for molecules."""
