@@ -1,0 +1,96 @@
+"""Lattices in one, two or three dimensions. A basis is a (d, 3) array of row vectors."""
+
+import itertools
+
+import numpy as np
+
+from coulombkit.core.arrays import Floats, Ints
+
+# Relative slack in comparisons of lengths, so that rounding cannot make a reduction cycle.
+_SLACK = 1e-12
+_STEPS = {d: np.array(list(itertools.product((-1, 0, 1), repeat=d))) for d in (1, 2, 3)}
+
+
+def measure(basis: Floats) -> float:
+    """The length, area or volume of the cell."""
+    return float(np.prod(np.linalg.svd(basis, compute_uv=False)))
+
+
+def dual(basis: Floats) -> Floats:
+    """The (3, d) matrix that takes Cartesian rows to fractions of the basis."""
+    return np.linalg.inv(basis) if len(basis) == 3 else np.linalg.pinv(basis)
+
+
+def normals(basis: Floats) -> Floats:
+    """Orthonormal rows, (3 - d, 3), perpendicular to the basis."""
+    return np.linalg.svd(basis)[2][len(basis) :]
+
+
+def lengths(vectors: Floats) -> Floats:
+    """The norm of each row."""
+    return np.sqrt(np.einsum("...i,...i", vectors, vectors))
+
+
+def grid(counts: Ints) -> Ints:
+    """Every integer vector with 0 <= m_i < counts_i, as rows."""
+    return np.indices(tuple(counts)).reshape(len(counts), -1).T
+
+
+def minkowski(basis: Floats) -> Ints:
+    """The unimodular T for which T @ basis holds the lattice's shortest vectors, in order."""
+    change = np.eye(len(basis), dtype=np.int64)
+    while True:
+        change = change[np.argsort(lengths(change @ basis), kind="stable")]
+        vectors = change @ basis
+        for row in range(1, len(basis)):
+            step = _closest(vectors[:row], vectors[row])
+            shorter = vectors[row] - step @ vectors[:row]
+            if shorter @ shorter < (1 - _SLACK) * (vectors[row] @ vectors[row]):
+                change[row] -= step @ change[:row]
+                break
+        else:
+            return change
+
+
+def _closest(reduced: Floats, point: Floats) -> Ints:
+    """The lattice vector nearest to `point`, in units of a reduced basis."""
+    guess = np.rint(np.linalg.solve(reduced @ reduced.T, reduced @ point)).astype(np.int64)
+    steps = guess + _STEPS[len(reduced)]
+    return steps[np.argmin(lengths(steps @ reduced - point))]
+
+
+def selling(basis: Floats) -> Floats:
+    """A basis of the same lattice whose vectors and minus their sum meet at no acute angle."""
+    basis = minkowski(basis) @ basis
+    base = np.vstack([basis, -basis.sum(axis=0)])
+    while True:
+        norms = lengths(base)
+        cosines = np.triu(base @ base.T / np.outer(norms, norms), 1)
+        i, j = divmod(int(np.argmax(cosines)), len(base))
+        if cosines[i, j] <= _SLACK:
+            return base[:-1]
+        others = [k for k in range(len(base)) if k not in (i, j)]
+        base[others] += base[i] * (2 / len(others))
+        base[i] *= -1
+
+
+def point_group(reduced: Floats, tolerance: float) -> tuple[Ints, float]:
+    """The lattice's rotations W, acting on fractions as x @ W, with the identity first.
+
+    They keep the metric to `tolerance`, relative. Also gives the worst mismatch that was met.
+    """
+    metric = reduced @ reduced.T
+    scale = np.sqrt(np.outer(metric.diagonal(), metric.diagonal()))
+    steps = _STEPS[len(reduced)]
+    dots = steps @ metric @ steps.T
+    rows = np.empty((1, 0), dtype=np.int64)  # which step each basis vector so far turns into
+    for axis in range(len(reduced)):
+        slack = tolerance * scale[axis]
+        fits = np.abs(dots[rows] - metric[axis, :axis, None]) <= slack[:axis, None]
+        same_length = np.abs(dots.diagonal() - metric[axis, axis]) <= slack[axis]
+        old, new = np.nonzero(fits.all(axis=1) & same_length)
+        rows = np.column_stack([rows[old], new])
+    rotations = steps[rows]
+    mismatch = np.abs(rotations @ metric @ rotations.transpose(0, 2, 1) - metric) / scale
+    moved = (rotations != np.eye(len(reduced))).any(axis=(1, 2))
+    return rotations[np.argsort(moved, kind="stable")], float(mismatch.max())

@@ -1,0 +1,75 @@
+"""Forces, stress and field gradients at the ions, and the potential anywhere else."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from coulombkit.core.arrays import Floats
+from coulombkit.core.estimate import Estimate
+from coulombkit.core.units import COULOMB_EV_ANGSTROM
+from coulombkit.lattice import cells
+from coulombkit.lattice.geometry import Geometry
+from coulombkit.lattice.methods import METHODS, choose_probe
+from coulombkit.lattice.methods.base import EPSILON, Field, System
+from coulombkit.lattice.options import Options
+from coulombkit.lattice.potentials import typical_accuracy
+
+_STRESS_UNITS = {1: "eV/Å", 2: "eV/Å^2", 3: "eV/Å^3"}
+_DERIVATIVE_MARGIN = 10.0  # derivatives converge more slowly than the potential
+
+
+def derivatives(system: System, method: str, options: Options) -> dict[str, Any]:
+    """The fields of the result that `options.forces` and `options.efg` ask for."""
+    geometry, charges = system.geometry, system.charges
+    accuracy = typical_accuracy(system, options.tolerance) / _DERIVATIVE_MARGIN
+    name, field = _probe(system, geometry.positions, accuracy, 1 + options.efg, method)
+    assert field.gradient is not None
+    assert field.virial is not None
+    found: dict[str, Any] = {"derivative_method": name}
+    if options.forces:
+        forces = -charges[:, None] * field.gradient
+        error = np.abs(charges).max() * field.error * field.wavenumber
+        found["forces"] = _in_ev(forces, error, "eV/Å")
+        size = cells.measure(geometry.reduced)
+        # A strain moves the most distant terms by their own length, a phase of 2 reach².
+        phase = 2 * np.log(1 / EPSILON)
+        error = np.abs(charges).sum() * field.error * phase / 2
+        found["stress"] = _in_ev(
+            field.virial / size, error / size, _STRESS_UNITS[geometry.dimensions]
+        )
+    if field.hessian is not None:
+        # The trace is only the background's own density.
+        trace = np.trace(field.hessian, axis1=1, axis2=2)[:, None, None]
+        traceless = field.hessian - trace * np.eye(3) / 3
+        found["efg"] = _in_ev(traceless, field.error * field.wavenumber**2, "V/Å^2")
+    return found
+
+
+def potential_at(system: System, points: Floats, tolerance: float) -> Estimate:
+    """In volts, at Cartesian points of shape (..., 3). An ion at a point is left out there."""
+    rows, old = points.reshape(-1, 3), system.geometry
+    accuracy = typical_accuracy(system, tolerance)
+    system = replace(system, geometry=Geometry.build(old.basis, old.positions, probes=rows))
+    _, field = _probe(system, rows, accuracy, 0)
+    values = field.potential.reshape(points.shape[:-1])
+    return _in_ev(values, field.error, "V")
+
+
+def _probe(
+    system: System, points: Floats, accuracy: float, order: int, wanted: str = "auto"
+) -> tuple[str, Field]:
+    name = choose_probe(system, len(points), accuracy, wanted)
+    probe = METHODS[name].probe
+    assert probe is not None
+    field = probe(system, points, accuracy, order)
+    geometry = system.geometry
+    extent = max(np.abs(points).max(), np.abs(geometry.box).max()) / geometry.spacing
+    rounding = 10 * EPSILON * (1 + extent) * np.abs(system.charges).max() / geometry.spacing
+    return name, replace(field, error=field.error + rounding)
+
+
+def _in_ev(values: Floats, error: float, unit: str) -> Estimate:
+    """A value beside another ion is large, and carries the rounding of that."""
+    errors = error + 100 * EPSILON * np.abs(values)
+    return Estimate(values * COULOMB_EV_ANGSTROM, errors * COULOMB_EV_ANGSTROM, unit)

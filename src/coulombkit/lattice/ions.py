@@ -1,0 +1,219 @@
+"""From the atoms of a Crystal to point charges on symmetry-distinct sites, with every check."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from coulombkit.core.arrays import Floats, Ints
+from coulombkit.core.errors import InputError
+from coulombkit.lattice.charges import Assignment, Charges, assign
+from coulombkit.lattice.crystal import Crystal
+from coulombkit.lattice.geometry import Geometry
+from coulombkit.lattice.neighbours import contacts
+from coulombkit.lattice.oxidation import nearly_neutral
+from coulombkit.lattice.symmetry import Orbits, find_orbits
+
+_SAME_PLACE = 1e-3  # Å
+_FULL = 1.05  # refined occupancies of one site may add up to a little more than one
+_OVERLAP = 0.5  # Å; below any bond. H-H is 0.74
+_SPLIT = 1.0  # Å; partly occupied positions this close are alternatives, not neighbours
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The occupied positions of a crystal, before they have charges."""
+
+    geometry: Geometry
+    ion_of_atom: Ints  # the atoms of a mixed site share one ion
+    shares: Floats  # each atom's occupancy
+    atom_labels: Any
+    labels: Any  # of each ion
+    orbits: Orbits
+    shortest: float  # Å; R0
+    warnings: tuple[str, ...]
+
+    def per_ion(self, values: Floats) -> Floats:
+        """The occupancy-weighted sum of a value that each atom has."""
+        return np.bincount(self.ion_of_atom, self.shares * values)
+
+
+@dataclass(frozen=True, eq=False)
+class Ions:
+    """A layout with its mean charges."""
+
+    layout: Layout
+    charges: Floats
+    assignment: Assignment
+    background: bool
+    warnings: tuple[str, ...]
+
+
+def locate(crystal: Crystal) -> Layout:
+    """Merge mixed sites, refuse or note overlaps, and find and name the distinct sites."""
+    atoms = Geometry.build(crystal.cell[list(crystal.pbc)], crystal.positions)
+    count = len(crystal.symbols)
+    shares = np.ones(count) if crystal.occupancies is None else crystal.occupancies
+    first, nearest, distances = contacts(atoms, _SAME_PLACE)
+    leaders, ion_of_atom = np.unique(first[first], return_inverse=True)
+    filled = np.bincount(ion_of_atom, shares)[ion_of_atom]
+    if filled.max() > _FULL:
+        a, b = np.flatnonzero(ion_of_atom == ion_of_atom[np.argmax(filled)])[:2]
+        raise InputError(
+            f"{_name(crystal, a)} and {_name(crystal, b)} overlap: two atoms are in the same "
+            f"place, with a total occupancy of {filled.max():.3g}. Remove one, or give occupancies."
+        )
+    geometry = replace(atoms, positions=atoms.positions[leaders])
+    if len(leaders) < count:  # fewer positions may lie further apart than the search reached
+        shortest = contacts(geometry, _SAME_PLACE)[2].min()
+    else:
+        shortest = distances.min()
+    if not math.isfinite(shortest):
+        raise InputError(f"the ions are all within {_SAME_PLACE} Å. Check the cell's lengths.")
+    orbits = find_orbits(geometry, _colours(crystal, shares, ion_of_atom))
+    labels = crystal.labels
+    if labels is None:
+        labels = _numbered(crystal.symbols, orbits.site[ion_of_atom])
+    warnings = crystal.warnings + _close_contacts(crystal, filled, nearest, distances)
+    joined = _joined(labels, leaders, ion_of_atom)
+    return Layout(geometry, ion_of_atom, shares, labels, joined, orbits, float(shortest), warnings)
+
+
+def charge(crystal: Crystal, given: Charges | None, background: bool) -> Ions:
+    """The ions of a crystal. A refusal carries the warnings, which often name its cause."""
+    layout = locate(crystal)
+    background = background or crystal.background
+    try:
+        assignment = assign(crystal, layout.atom_labels, given, background)
+        charges, notes = _neutralised(layout, assignment, background)
+    except InputError as error:
+        raise InputError(" ".join([str(error), *layout.warnings])) from None
+    orbits = layout.orbits
+    if np.any(charges != charges[orbits.first][orbits.site]):
+        layout = replace(
+            layout, orbits=find_orbits(layout.geometry, _classes(orbits.site, charges))
+        )
+    return Ions(
+        layout, charges, assignment, background, layout.warnings + assignment.warnings + notes
+    )
+
+
+def composition(crystal: Crystal, shares: Floats) -> tuple[dict[str, float], int]:
+    """The occupancy-weighted count of each element, in input order, and the formula units."""
+    names, first, index = np.unique(crystal.symbols, return_index=True, return_inverse=True)
+    amounts = np.bincount(index, shares).round(10)
+    whole = np.abs(amounts - np.rint(amounts)).max() < 1e-6 and amounts.min() > 0.5
+    counts = np.rint(amounts).astype(int) if whole else np.bincount(_classes(index, shares))
+    order = np.argsort(first)
+    in_order = zip(names[order].tolist(), amounts[order].tolist(), strict=True)
+    return {name: int(n) if n.is_integer() else n for name, n in in_order}, int(
+        np.gcd.reduce(counts)
+    )
+
+
+def _neutralised(
+    layout: Layout, assignment: Assignment, background: bool
+) -> tuple[Floats, tuple[str, ...]]:
+    """Each ion's mean charge, if the cell is neutral or may have a background."""
+    charges = layout.per_ion(assignment.values)
+    net, magnitude = math.fsum(charges.tolist()), np.abs(charges).sum()
+    if magnitude == 0:
+        raise InputError("every charge is zero. Give charges with --charges.")
+    if abs(net) <= 1e-15 * magnitude:
+        return charges, ()
+    geometry = layout.geometry
+    has_background = geometry.dimensions > 1 and geometry.flat
+    if nearly_neutral(net, magnitude) and not (background and has_background):
+        if abs(net) < 1e-12 * magnitude:
+            return charges - net * np.abs(charges) / magnitude, ()
+        note = f"The net charge of {net:+.2g} is taken for rounding, and"
+        if has_background:
+            return charges, (f"{note} cancelled by a uniform background.",)
+        return charges - net * np.abs(charges) / magnitude, (f"{note} shared out over the ions.",)
+    stated = f"a net charge of {net:+.6g}"
+    if not has_background:
+        raise InputError(
+            f"the cell is not neutral: it has {stated}. A chain, or a slab with thickness, can "
+            "have no background; correct the charges with --charges."
+        )
+    if not background:
+        raise InputError(
+            f"the cell is not neutral: it has {stated} (charges: {assignment.source}). Correct "
+            "them with --charges, or allow a charged cell with --background."
+        )
+    return charges, (f"The cell has {stated}, cancelled by a uniform background.",)
+
+
+def _name(crystal: Crystal, atom: int) -> str:
+    if crystal.labels is None:
+        return f"{crystal.symbols[atom]} (atom {atom + 1})"
+    return str(crystal.labels[atom])
+
+
+def _close_contacts(
+    crystal: Crystal, filled: Floats, nearest: Ints, distances: Floats
+) -> tuple[str, ...]:
+    alternatives = filled + filled[nearest] <= _FULL
+    close = np.flatnonzero(distances < np.where(alternatives, _SPLIT, _OVERLAP) * (1 - 1e-9))
+    if not len(close):
+        return ()
+    atom = close[np.argmin(distances[close])]
+    pair = f"{_name(crystal, atom)} and {_name(crystal, nearest[atom])}"
+    pair += f" are only {distances[atom]:.2f} Å apart"
+    if alternatives[atom]:
+        return (
+            f"Split site: {pair} and partly occupied. Mean charges make them interact although "
+            "they are never both present, so the energy is meaningless; use an ordered model.",
+        )
+    return (f"Overlap: {pair}. Check the coordinates, their unit and the occupancies.",)
+
+
+def _classes(*columns: Any) -> Ints:
+    """Numbers from 0 that are equal where every column is."""
+    classes = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        values, index = np.unique(column, return_inverse=True)
+        classes = np.unique(classes * len(values) + index, return_inverse=True)[1]
+    return classes
+
+
+def _colours(crystal: Crystal, shares: Floats, ion_of_atom: Ints) -> Ints:
+    """Ions have the same colour if they hold the same atoms. Labels count where they name whole
+    sites, and not where each atom has its own."""
+    columns = [crystal.symbols] if crystal.occupancies is None else [crystal.symbols, shares]
+    if crystal.labels is not None and len(set(crystal.labels.tolist())) < len(shares):
+        columns.append(crystal.labels)
+    kinds = _classes(*columns)
+    if ion_of_atom.max() + 1 == len(kinds):
+        return kinds
+    contents: list[list[int]] = [[] for _ in range(ion_of_atom.max() + 1)]
+    for ion, kind in zip(ion_of_atom.tolist(), kinds.tolist(), strict=True):
+        contents[ion].append(kind)
+    known: dict[tuple[int, ...], int] = {}
+    return np.array([known.setdefault(tuple(sorted(each)), len(known)) for each in contents])
+
+
+def _numbered(symbols: Any, site_of_atom: Ints) -> Any:
+    """Labels for a structure without any: Fe1, Fe2, ... by site, or Fe if there is only one."""
+    _, first, index = np.unique(
+        _classes(site_of_atom, symbols), return_index=True, return_inverse=True
+    )
+    elements = symbols[first].tolist()
+    totals, seen = Counter(elements), Counter[str]()
+    labels = []
+    for element in elements:
+        seen[element] += 1
+        labels.append(f"{element}{seen[element]}" if totals[element] > 1 else element)
+    return np.array(labels)[index]
+
+
+def _joined(labels: Any, leaders: Ints, ion_of_atom: Ints) -> Any:
+    """Each ion's label: Mg1/Al1 for a mixed one."""
+    if len(leaders) == len(labels):
+        return labels
+    parts: list[dict[str, None]] = [{} for _ in leaders]
+    for ion, label in zip(ion_of_atom.tolist(), labels.tolist(), strict=True):
+        parts[ion][label] = None
+    return np.array(["/".join(each) for each in parts])

@@ -1,0 +1,55 @@
+"""The summation methods, and the choice between them."""
+
+from functools import partial
+
+from coulombkit.lattice.methods import boxes, clifford, ewald
+from coulombkit.lattice.methods.base import Method, System
+from coulombkit.lattice.methods.waves import DirectWaves, MeshWaves, Waves
+
+
+def _ewald(waves: type[Waves]) -> Method:
+    return Method(
+        limit=partial(ewald.limit, waves),
+        seconds=partial(ewald.seconds, waves),
+        probe=partial(ewald.probe, waves),
+    )
+
+
+METHODS = {
+    "clifford": Method(limit=clifford.limit, seconds=clifford.seconds, finite=clifford.finite),
+    "ewald": _ewald(DirectWaves),
+    "mesh": _ewald(MeshWaves),
+    "evjen": Method(finite=boxes.evjen),
+    "plain": Method(finite=boxes.plain),
+}
+PREFERRED = "clifford"
+
+# Another method replaces the preferred one if it is this many times quicker, and the time saved
+# is more than the rest of a small calculation takes.
+_CLEARLY_QUICKER = 3.0
+_NOTICEABLE_SECONDS = 0.008
+# Below this relative error, the rounding in a direct sum's cancelling terms starts to show.
+_FINEST_DIRECT = 2e-11
+
+
+def choose(system: System, ions: int, accuracy: float, tolerance: float) -> str:
+    """What `auto` means for the potential at that many ions."""
+    times = _times(system, ions, accuracy)
+    preferred = times.pop(PREFERRED)
+    quickest = min(times, key=times.__getitem__)
+    slow = preferred > max(_NOTICEABLE_SECONDS, _CLEARLY_QUICKER * times[quickest])
+    return quickest if slow or tolerance < _FINEST_DIRECT else PREFERRED
+
+
+def choose_probe(system: System, points: int, accuracy: float, wanted: str = "auto") -> str:
+    """The method for derivatives and for other points: `wanted` if it can, else the quickest."""
+    times = {n: t for n, t in _times(system, points, accuracy).items() if METHODS[n].probe}
+    return wanted if wanted in times else min(times, key=times.__getitem__)
+
+
+def _times(system: System, points: int, accuracy: float) -> dict[str, float]:
+    return {
+        name: method.seconds(system, points, accuracy)
+        for name, method in METHODS.items()
+        if method.seconds
+    }

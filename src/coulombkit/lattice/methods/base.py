@@ -1,0 +1,79 @@
+"""What a summation method is given, and what it gives back."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from coulombkit.core.arrays import Floats, Ints
+from coulombkit.core.progress import Progress
+from coulombkit.core.threads import thread_count, thread_map
+from coulombkit.lattice.geometry import Geometry
+
+_Value = TypeVar("_Value")
+
+EPSILON = float(np.finfo(float).eps)
+_SERIAL_SECONDS = 0.005  # shorter work is not worth starting threads for
+_ROUND_SECONDS = 0.5  # between reports of progress, and chances to interrupt
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Point charges on a lattice. A net charge sits in a uniform background that cancels it."""
+
+    geometry: Geometry
+    charges: Floats
+    progress: Progress = field(default_factory=lambda: Progress(enabled=False))
+
+    @property
+    def charged(self) -> bool:
+        """Whether the net charge is more than rounding."""
+        return abs(self.charges.sum()) > 8 * EPSILON * np.abs(self.charges).sum()
+
+    def in_pieces(
+        self, work: Callable[[slice], _Value], count: int, seconds: float, stage: str
+    ) -> list[_Value]:
+        """`work` on slices that cover range(count), threaded, and with progress if it is long.
+        `seconds` is a guess of the time that the whole takes on one core."""
+        if seconds < _SERIAL_SECONDS:
+            return [work(slice(0, count))]
+        threads = thread_count()
+        size = math.ceil(count / (threads * math.ceil(seconds / threads / _ROUND_SECONDS)))
+        pieces = [slice(start, start + size) for start in range(0, count, size)]
+        results: list[_Value] = []
+        for done in range(0, len(pieces), threads):
+            self.progress.update(stage, done / len(pieces))
+            results += thread_map(work, pieces[done : done + threads])
+        return results
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """The potential at some points, without the ion that sits at a point, and its derivatives.
+
+    `error` bounds each potential. Each derivative multiplies the bound by `wavenumber`.
+    """
+
+    potential: Floats  # (n,)
+    error: float
+    gradient: Floats | None = None  # (n, 3)
+    hessian: Floats | None = None  # (n, 3, 3)
+    virial: Floats | None = None  # (3, 3), dE/d(strain), when the points are all the ions
+    wavenumber: float = 0.0
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to sum. It has a limit, a sum over a finite supercell, or both.
+
+    `limit(system, ions, accuracy)` is the potential at those ions to that absolute accuracy, and
+    `seconds` guesses its time. `finite(system, sizes)` is the potential at every ion.
+    `probe(system, points, accuracy, derivatives)` is the field at any Cartesian points.
+    """
+
+    limit: Callable[[System, Ints, float], Field] | None = None
+    seconds: Callable[[System, int, float], float] | None = None
+    finite: Callable[[System, Ints], Field] | None = None
+    probe: Callable[[System, Floats, float, int], Field] | None = None

@@ -1,0 +1,84 @@
+"""The potential at every ion: in the limit, to a tolerance, or on a finite supercell."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from coulombkit.core.arrays import Floats, Ints
+from coulombkit.core.errors import InputError
+from coulombkit.lattice.ions import Layout
+from coulombkit.lattice.methods import METHODS, PREFERRED, choose
+from coulombkit.lattice.methods.base import EPSILON, System
+
+# Moving each ion by δ changes a potential by less than this many times q δ / R0².
+_SENSITIVITY = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Potentials:
+    """In e/Å, with one bound for all ions."""
+
+    values: Floats
+    error: float
+    method: str
+    converged: bool = True
+
+
+def typical_accuracy(system: System, tolerance: float) -> float:
+    """The error in the potential that meets `tolerance` in an ordinary ionic crystal."""
+    magnitudes = np.abs(system.charges)
+    return 0.7 * tolerance * (magnitudes @ magnitudes) / magnitudes.sum() / system.geometry.spacing
+
+
+def in_the_limit(system: System, layout: Layout, method: str, tolerance: float) -> Potentials:
+    """To `tolerance`, relative to the energy. Exact symmetry leaves only one ion a site to do."""
+    charges, orbits = system.charges, layout.orbits
+    accuracy = typical_accuracy(system, tolerance)
+    per_length = _SENSITIVITY * np.abs(charges).max() / layout.shortest**2
+    exact = per_length * orbits.mismatch < accuracy / 10
+    ions, index = (orbits.first, orbits.site) if exact else (np.arange(len(charges)), slice(None))
+    # Positions are rounded too, and no method can do better than that.
+    extent = np.abs(system.geometry.positions).max() + layout.shortest
+    floor = per_length * (EPSILON * extent / 2 + orbits.mismatch * exact)
+
+    best: Potentials | None = None
+    for _ in range(3):  # again if the energy is smaller, or the error larger, than was guessed
+        name = choose(system, len(ions), accuracy, tolerance) if method == "auto" else method
+        limit = METHODS[name].limit
+        assert limit is not None
+        field = limit(system, ions, accuracy)
+        values, error = field.potential[index], field.error + floor
+        # An energy that all but cancels is judged against the size of its terms.
+        needed, enough = (
+            tolerance * size / np.abs(charges).sum()
+            for size in (abs(charges @ values), np.abs(charges * values).sum())
+        )
+        if best and error >= best.error:
+            break
+        best = Potentials(values, error, name, converged=bool(error <= enough))
+        if error <= needed or field.error <= floor:
+            break
+        accuracy = max(min(accuracy / error, 1.0) * needed / 2, floor / 2)
+    assert best is not None
+    return best
+
+
+def on_supercell(system: System, method: str, sizes: Ints) -> Potentials:
+    """The papers' raw sum. Its error is only rounding."""
+    name = PREFERRED if method == "auto" else method
+    finite = METHODS[name].finite
+    assert finite is not None
+    field = finite(system, sizes)
+    return Potentials(field.potential, field.error, name)
+
+
+def two_point(small: Floats, large: Floats, small_sizes: Ints, large_sizes: Ints) -> Floats:
+    """M∞ of M(K) = M∞ + C K⁻² through two supercells: Eq. 14 of the 2020 paper."""
+    ratios = large_sizes / small_sizes
+    if ratios[0] == 1 or not all(math.isclose(ratio, ratios[0]) for ratio in ratios):
+        raise InputError(
+            f"cannot extrapolate from {small_sizes.tolist()} to {large_sizes.tolist()}. Give two "
+            "supercells of the same shape and different sizes."
+        )
+    return large + (large - small) / (ratios[0] ** 2 - 1)
