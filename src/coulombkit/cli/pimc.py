@@ -1,0 +1,37 @@
+"""`coulombkit pimc`."""
+
+from typing import Any
+
+import click
+
+from coulombkit.cli.options import common_options, run_options
+from coulombkit.cli.output import Output
+
+
+@click.command("pimc")
+@click.argument("system", metavar="SYSTEM.toml")
+@click.option("--slices", type=int, metavar="J", help="Time slices.  [default: the limit J → ∞]")
+@click.option("--error", metavar="ENERGY", help='Like "0.01 eV".  [default: 0.1% of the energy]')
+@click.option("--free-energy", is_flag=True, help="Also integrate for the free energy.")
+@click.option("--walkers", type=int, default=64, metavar="N", help="For clusters.  [default: 64]")
+@run_options
+@common_options
+def command(system: str, output: Output, **options: Any) -> None:
+    """Thermal state of a few quantum charges, by path-integral Monte Carlo.
+
+    \b
+    Example:
+      coulombkit pimc hydrogen.toml --error "0.02 eV"
+
+    \b
+    where hydrogen.toml is:
+      temperature = "15000 K"
+      regulator = "1 eV"
+      [[particle]]
+      name = "electron"
+      [[particle]]
+      name = "proton"
+    """
+    from coulombkit.paths.driver import pimc
+
+    output.show(pimc(system, progress=not output.quiet, **options))

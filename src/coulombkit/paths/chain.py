@@ -1,0 +1,144 @@
+"""The walkers at one J: their start, their warm-up and tuning, and the sums that they gather."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import erfcinv
+
+from coulombkit.core.arrays import Floats
+from coulombkit.paths.lanes import LANES
+from coulombkit.paths.model import Model
+from coulombkit.paths.modes import frequencies, mode_numbers
+from coulombkit.paths.statistics import autocorrelation_time
+
+# Warm-up goes in stages of doubling length, in paths for each walker. It ends with a stage
+# that is several autocorrelation times long, and at least as long as these.
+_FIRST_STAGE, _LAST_STAGE_FRESH, _LAST_STAGE_INHERITED, _LONGEST_STAGE = 4, 32, 16, 4096
+_STAGE_PER_TIME = 3
+_ACCEPTANCE = 0.75  # near the best for cost, and safe from walkers that stick
+_FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.15, 1.0, 1e-6
+_MOST_STEPS = 200
+# A trajectory lasts about a quarter period of the slowest mode, within these bounds.
+_DURATION, _LONGEST_DURATION = 1.8, 10.0
+
+
+@dataclass(frozen=True)
+class Chain:
+    """All that a checkpoint holds of one J."""
+
+    modes: Floats  # (groups, coordinates × D, J, LANES)
+    step: float
+    duration: float
+    stage: int  # the length of this stage of warm-up; zero once that is over
+    settled: bool  # whether the walkers came from a chain that was warm
+    rounds: int = 0
+    paths: int = 0  # in `sums`, for each walker
+    warming: bool = True  # whether `sums` come from warm-up
+    stale: bool = True  # whether `sums` belong to a stage that is over
+    sums: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def slices(self) -> int:
+        return self.modes.shape[2]
+
+    @property
+    def steps(self) -> float:
+        """The mean number of steps in a trajectory."""
+        return min(self.duration / self.step, _MOST_STEPS)
+
+    @property
+    def done(self) -> int:
+        """The paths for each walker in this stage of warm-up, or since the last."""
+        return 0 if self.stale else self.paths
+
+    @property
+    def autocorrelation(self) -> float:
+        """In paths."""
+        return autocorrelation_time(self.sums["slow"], self.sums["slow_squares"], self.paths)
+
+    def mean(self, name: str) -> Floats:
+        """Each walker's mean of one of the sums."""
+        return self.sums[name] / self.paths
+
+
+def start_chain(model: Model, slices: int, walkers: int, rng: np.random.Generator) -> Chain:
+    """Walkers drawn from the model's springs, with each particle near a clamp that attracts it."""
+    modes = _draw_modes(model, slices, walkers // LANES, rng)
+    moving = model.moving
+    places = _starting_places(model)[moving]
+    centroids = (model.mixing[moving].T / model.inverse_masses[moving]) @ places
+    modes[:, :, 0] += centroids.reshape(-1, 1)
+    return Chain(modes, _FIRST_STEP, _DURATION, _FIRST_STAGE, settled=False)
+
+
+def refine_chain(model: Model, coarse: Chain, slices: int, rng: np.random.Generator) -> Chain:
+    """The warm walkers of `coarse`, with free modes added up to J = `slices`."""
+    modes = _draw_modes(model, slices, len(coarse.modes), rng)
+    modes[:, :, mode_numbers(coarse.slices)] = coarse.modes
+    step = coarse.step * (coarse.slices / slices) ** 0.3  # as found for the Coulomb potential
+    return Chain(modes, step, coarse.duration, _FIRST_STAGE, settled=True)
+
+
+def _draw_modes(model: Model, slices: int, groups: int, rng: np.random.Generator) -> Floats:
+    springs = np.repeat(model.springs, model.dimensions)[:, None]
+    widths = (model.beta * (frequencies(model.beta, slices) ** 2 + springs**2)) ** -0.5
+    noise = rng.standard_normal((groups, *widths.shape, LANES), np.float32)
+    return noise * widths[..., None].astype(np.float32)
+
+
+def _starting_places(model: Model) -> Floats:
+    """Each particle goes to the clamp with the most opposite charge that is still unscreened."""
+    places = np.zeros_like(model.anchors)
+    clamps = np.flatnonzero(model.inverse_masses == 0)
+    unscreened = model.charges[clamps]
+    for particle in model.moving if len(clamps) else ():
+        best = np.argmin(unscreened * model.charges[particle])
+        if model.charges[clamps[best]] * model.charges[particle] <= 0:
+            places[particle] = model.anchors[clamps[best]]
+            unscreened[best] += model.charges[particle]
+    return places
+
+
+def advance_chain(
+    model: Model, chain: Chain, paths: int, batches: Sequence[tuple[Floats, dict[str, Floats]]]
+) -> Chain:
+    """The chain after a round in which each group ran `paths` more."""
+    sums = {name: np.concatenate([batch[1][name] for batch in batches]) for name in batches[0][1]}
+    chain = replace(
+        chain,
+        modes=np.stack([batch[0] for batch in batches]),
+        rounds=chain.rounds + 1,
+        paths=chain.done + paths,
+        warming=chain.stage > 0,
+        stale=False,
+        sums=sums if chain.stale else {name: sums[name] + chain.sums[name] for name in sums},
+    )
+    return _end_stage(model, chain) if 0 < chain.stage <= chain.paths else chain
+
+
+def _end_stage(model: Model, chain: Chain) -> Chain:
+    """Tune the sampler, and begin the next stage of warm-up or the measurement."""
+    acceptance = float(np.clip(chain.mean("acceptance").mean(), 1e-3, 0.999))
+    # The acceptance is about erfc(c step²).
+    factor = np.clip(np.sqrt(erfcinv(_ACCEPTANCE) / erfcinv(acceptance)), 0.2, 2.0)
+    step = float(np.clip(chain.step * factor, _SHORTEST_STEP, _LONGEST_STEP))
+    if chain.settled:
+        warm = chain.stage >= _LAST_STAGE_INHERITED
+    else:
+        warm = chain.stage >= max(_LAST_STAGE_FRESH, _STAGE_PER_TIME * chain.autocorrelation)
+    if step < 0.6 * chain.step:  # hardly anything moved, so the stage is done again
+        stage = chain.stage
+    else:
+        stage = 0 if warm or chain.stage >= _LONGEST_STAGE else 2 * chain.stage
+    return replace(chain, step=step, duration=_duration(model, chain), stage=stage, stale=True)
+
+
+def _duration(model: Model, chain: Chain) -> float:
+    """From how much wider the centroids are spread than their springs would have them."""
+    groups, coordinates = len(chain.modes), len(model.springs)
+    centroids = chain.modes[:, :, 0].reshape(groups, coordinates, model.dimensions, LANES)
+    offsets = centroids - np.median(centroids, axis=(0, 3), keepdims=True)
+    widths = 1.48 * np.median(abs(offsets), axis=(0, 2, 3))  # of a Gaussian, without its outliers
+    slowness = (widths * model.springs)[model.loose :].max(initial=0) * np.sqrt(model.beta)
+    return float(np.clip(_DURATION * slowness, _DURATION, _LONGEST_DURATION))

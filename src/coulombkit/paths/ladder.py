@@ -1,0 +1,90 @@
+"""Chains at doubling J, and their extrapolation to J → ∞. One chain alone gives its own J."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from coulombkit.core.arrays import Floats
+from coulombkit.core.estimate import Estimate
+from coulombkit.paths import estimators
+from coulombkit.paths.chain import Chain
+from coulombkit.paths.interactions import Interaction
+from coulombkit.paths.model import Model
+from coulombkit.paths.modes import spread
+from coulombkit.paths.statistics import jackknife, replicas, richardson_weights
+
+# The top three cancel two powers of σ. The change on cancelling a third power with the fourth
+# is the error of the fit.
+RUNGS = 4
+_SLICES_PER_PERIOD = 1.2  # the lowest J over β times the fastest frequency
+_FEWEST_SLICES = 4
+ROUNDING = 1e-6  # of the energies: what single-precision paths and tables can be trusted to
+
+
+def first_rungs(model: Model) -> list[int]:
+    """The J of a new ladder. At the lowest, σ is about 0.4 of the tightest pair's size."""
+    lowest = max(_SLICES_PER_PERIOD * model.beta * model.fastest, _FEWEST_SLICES)
+    return [2 ** (round(np.log2(lowest)) + rung) for rung in range(RUNGS)]
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Chains in rising J that all have sums: `RUNGS` of them, or one."""
+
+    model: Model
+    interaction: Interaction
+    chains: Sequence[Chain]
+
+    @cached_property
+    def sigmas(self) -> Floats:
+        """σ √m on each rung."""
+        return np.array([spread(self.model.beta, self.model.omega, c.slices) for c in self.chains])
+
+    @cached_property
+    def powers(self) -> Floats:
+        """The powers of σ that are cancelled."""
+        sigma = self.sigmas[-1] * np.sqrt(2 * self.model.inverse_masses.max())
+        return self.interaction.bias_powers(sigma, self.model.dimensions)
+
+    @cached_property
+    def weights(self) -> tuple[Floats, Floats]:
+        """Of each rung in the limit, and in the error of the fit."""
+        if len(self.chains) == 1:
+            return np.ones(1), np.zeros(1)
+        limit = np.r_[0.0, richardson_weights(self.sigmas[1:], self.powers[:-1])]
+        return limit, richardson_weights(self.sigmas, self.powers) - limit
+
+    @cached_property
+    def quantities(self) -> dict[str, Floats]:
+        """The replicas of each quantity, of shape (rungs, walkers + 1)."""
+        means = [self.controlled(chain, chain.mean("columns")) for chain in self.chains]
+        return estimators.quantities(self.model, np.array(means))
+
+    @cached_property
+    def scale(self) -> float:
+        """The size of the energies."""
+        return max(abs(float(self.quantities[name][-1, 0])) for name in ("energy", "kinetic"))
+
+    @staticmethod
+    def controlled(chain: Chain, means: Floats) -> Floats:
+        """The replicas of some of a chain's means, less the noise that its controls explain."""
+        return replicas(means, chain.mean("columns")[:, estimators.CONTROLS :])
+
+    def combine(self, values: Floats) -> tuple[Estimate, Estimate]:
+        """The limit and the fit's shift, with sampling errors, of (rungs, replicas, ...) values.
+
+        Walker i of every rung descends from one start, so the jackknife drops them together.
+        """
+        limit, shift = (jackknife(np.tensordot(each, values, 1)) for each in self.weights)
+        return limit, shift
+
+    def limit(self, values: Floats, unit: str, floor: float = 0.0) -> Estimate:
+        """The limit, with the errors of sampling, of the fit and of rounding (`floor`)."""
+        limit, shift = self.combine(values)
+        return Estimate(limit.value, np.sqrt(limit.error**2 + shift.value**2 + floor**2), unit)
+
+    def energy(self, name: str) -> Estimate:
+        """The limit of one of the energies among `quantities`."""
+        return self.limit(self.quantities[name], "Ha", ROUNDING * self.scale)

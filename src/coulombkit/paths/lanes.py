@@ -1,0 +1,205 @@
+"""A Numba type that holds one number for each of `LANES` walkers in a SIMD register.
+
+Kernels read like the code for one walker. Arrays keep the walkers on their last axis, and
+`load` and `store` take the other indices. LLVM's own vectoriser gives up on such short loops
+over many arrays; explicit vectors compile on any processor.
+"""
+
+import operator
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model
+
+from coulombkit.core.arrays import Floats
+
+LANES = 8
+
+# Decorators for the parts of a kernel. They are compiled only into the kernels that call them,
+# which halves the time of the first run, and they allocate nothing.
+part = register_jitable(_nrt=False, error_model="numpy")
+inlined = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
+
+# A table of cubics has 2**5 pieces for each doubling of its argument, from 1 to 2**40, so that
+# the leading bits of a single-precision number are the index of its piece.
+_PIECE_BITS, _DOUBLINGS = 5, 40
+_DROPPED_BITS = 23 - _PIECE_BITS
+_PIECES = _DOUBLINGS << _PIECE_BITS
+_FIRST_PIECE = 127 << _PIECE_BITS
+KNOTS = (
+    ((np.arange(_PIECES + 1, dtype=np.int32) + _FIRST_PIECE) << _DROPPED_BITS)
+    .view(np.float32)
+    .astype(float)
+)
+
+_CACHE_LINE = 64
+_INT = ir.IntType(32)
+
+
+def zeros(*shape: int) -> Floats:
+    """A single-precision array of `shape` + (LANES,) that starts on a cache line."""
+    size = int(np.prod(shape)) * LANES
+    memory = np.zeros(size + _CACHE_LINE // 4, np.float32)
+    start = -memory.ctypes.data % _CACHE_LINE // 4
+    return memory[start : start + size].reshape(*shape, LANES)
+
+
+class _Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Lanes) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, LANES))
+
+
+_SINGLE, _DOUBLE = _Lanes(types.float32), _Lanes(types.float64)
+
+
+def _integers(values: Any) -> ir.Constant:
+    values = list(values)
+    return ir.Constant(ir.VectorType(_INT, len(values)), values)
+
+
+def _convert(context: Any, builder: Any, value: Any, old: Any, new: _Lanes) -> Any:
+    """Lanes in another precision, or a scalar in every lane."""
+    vector = context.get_value_type(new)
+    if old == new:
+        return value
+    if isinstance(old, _Lanes):
+        return (builder.fpext if new == _DOUBLE else builder.fptrunc)(value, vector)
+    scalar = context.cast(builder, value, old, new.dtype)
+    first = builder.insert_element(ir.Constant(vector, ir.Undefined), scalar, _INT(0))
+    return builder.shuffle_vector(first, first, _integers([0] * LANES))
+
+
+def _define_arithmetic(function: Any, instruction: str) -> None:
+    """Lanes combine with scalars in their own precision, and with lanes in the wider one."""
+
+    @infer_global(function)
+    class Typing(AbstractTemplate):
+        def generic(self, operands: Any, _: Any) -> Any:
+            if _DOUBLE in operands:
+                return _DOUBLE(*operands)
+            return _SINGLE(*operands) if _SINGLE in operands else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        left, right = (
+            _convert(context, builder, value, kind, signature.return_type)
+            for value, kind in zip(values, signature.args, strict=True)
+        )
+        return getattr(builder, instruction)(left, right, flags=("contract",))
+
+    for operands in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+        lower_builtin(function, *operands)(lower)
+
+
+for _name in ("add", "sub", "mul"):
+    _define_arithmetic(getattr(operator, _name), f"f{_name}")
+    _define_arithmetic(getattr(operator, f"i{_name}"), f"f{_name}")
+
+
+def _row(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """The address of `array[*index, 0]`, from the types and values of (array, index)."""
+    if isinstance(kinds[1], types.BaseTuple):
+        items = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True))
+    else:
+        items = [(values[1], kinds[1])]
+    index = [context.cast(builder, value, kind, types.intp) for value, kind in items]
+    index += [context.get_constant(types.intp, 0)] * (kinds[0].ndim - len(index))
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    return cgutils.get_item_pointer(context, builder, kinds[0], array, index)
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """`array[index]` of a C-ordered array whose last axis is the lanes. No bounds are checked."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = context.get_value_type(signature.return_type)
+        address = _row(context, builder, signature.args, values)
+        return builder.load(builder.bitcast(address, vector.as_pointer()), align=4)
+
+    return (_Lanes(array.dtype)(array, index), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """`array[index] = value`, for lanes or a scalar."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = _convert(context, builder, values[2], signature.args[2], _Lanes(array.dtype))
+        address = _row(context, builder, signature.args, values)
+        builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
+
+    return (types.none(array, index, value), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def choose(_: Any, condition: Any, yes: Any, no: Any) -> Any:
+    """In each lane, `yes` where `condition` is not zero, and otherwise `no`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen = builder.fcmp_ordered("!=", values[0], ir.Constant(values[0].type, None))
+        return builder.select(chosen, values[1], values[2])
+
+    return yes(condition, yes, yes), generate
+
+
+def _define_conversion(kind: _Lanes) -> Any:
+    def conversion(_: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _convert(context, builder, values[0], signature.args[0], kind)
+
+        return kind(value), generate
+
+    return intrinsic(conversion)
+
+
+single = _define_conversion(_SINGLE)
+double = _define_conversion(_DOUBLE)  # for sums along a path
+
+
+@intrinsic
+def cubic_at(_: Any, table: Any, index: Any, x: Any) -> Any:
+    """(t, c0, c1, c2, c3) of the piece of `table[index]` that holds x ≥ 1; t is x less its knot.
+
+    `table[index]` is single precision, of shape (len(KNOTS) - 1, 4). Whatever lies beyond the
+    last knot, infinity and NaN included, reads the last piece.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def each(number: int) -> ir.Constant:
+            return _integers([number] * LANES)
+
+        bits = builder.bitcast(values[2], ir.VectorType(_INT, LANES))
+        piece = builder.sub(builder.lshr(bits, each(_DROPPED_BITS)), each(_FIRST_PIECE))
+        inside = builder.icmp_unsigned("<", piece, each(_PIECES))
+        piece = builder.select(inside, piece, each(_PIECES - 1))
+        knot = builder.shl(builder.add(piece, each(_FIRST_PIECE)), each(_DROPPED_BITS))
+        offset = builder.fsub(values[2], builder.bitcast(knot, values[2].type))
+        start = _row(context, builder, signature.args, values)
+        start = builder.bitcast(start, ir.VectorType(ir.FloatType(), 4).as_pointer())
+        rows = [
+            builder.load(builder.gep(start, [builder.extract_element(piece, _INT(k))]), align=4)
+            for k in range(LANES)
+        ]
+        while len(rows) > 1:
+            both = _integers(range(2 * rows[0].type.count))
+            pairs = zip(rows[::2], rows[1::2], strict=True)
+            rows = [builder.shuffle_vector(left, right, both) for left, right in pairs]
+        columns = [
+            builder.shuffle_vector(rows[0], rows[0], _integers(range(power, 4 * LANES, 4)))
+            for power in range(4)
+        ]
+        return context.make_tuple(builder, signature.return_type, [offset, *columns])
+
+    return types.UniTuple(_SINGLE, 5)(table, index, _SINGLE), generate

@@ -1,0 +1,155 @@
+"""A system in the form that is sampled: normal coordinates, interacting pairs, natural scales."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.linalg import null_space
+
+from coulombkit.core.arrays import Floats, Ints
+from coulombkit.paths.interactions import Interaction
+from coulombkit.paths.system import System, resolve
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Particle i is at `anchors[i] + Σ_a mixing[i, a] q_a`, where each q_a has unit mass.
+
+    The q_a are the normal coordinates of springs that mimic the attractions. They leave out a
+    free centre of mass, unless a magnetic field couples it to the rest. The springs guide the
+    sampler and never enter the action.
+    """
+
+    beta: float
+    omega: float  # of the regulator or the trap
+    trapped: bool
+    field: float
+    dimensions: int
+    names: tuple[str, ...]
+    inverse_masses: Floats  # zero for a clamped particle
+    charges: Floats
+    anchors: Floats  # (particles, D), from the centre of the harmonic well
+    mixing: Floats  # (particles, coordinates)
+    springs: Floats  # (coordinates,): the frequency of each, with the harmonic well
+    pairs: Ints  # (pairs, 3): two particles, and their row of `kinds`
+    kinds: Floats  # (kinds, 2): strength and reduced mass
+    clamped_energy: float
+    fastest: float  # the highest frequency of any pair
+    size: float  # of the loosest bound pair, in bohr
+
+    @property
+    def moving(self) -> Ints:
+        """The indices of the particles that are not clamped."""
+        return np.flatnonzero(self.inverse_masses)
+
+    @property
+    def floats_freely(self) -> bool:
+        """Whether the centre of mass is free, so that results leave it out."""
+        return not self.trapped and bool(self.inverse_masses.all())
+
+    @property
+    def loose(self) -> int:
+        """One if the first coordinate is a centre of mass that nothing holds, else zero."""
+        return int(self.floats_freely and bool(self.field) and not self.omega)
+
+    @property
+    def cyclotrons(self) -> Floats:
+        """qB/m of the moving particles."""
+        return (self.field * self.charges * self.inverse_masses)[self.moving]
+
+    @property
+    def centre_cyclotron(self) -> float:
+        """qB/m of the moving particles as one body."""
+        return float(np.average(self.cyclotrons, weights=1 / self.inverse_masses[self.moving]))
+
+
+def build_model(system: System, coupling: float = 1.0) -> Model:
+    """The model of `system`, with its interactions multiplied by `coupling`."""
+    data, interaction, dimensions = resolve(system), system.interaction, system.dimensions
+    beta, omega = 1 / data["temperature"], data["regulator"] + data["trap"]
+    particles = data["particles"]
+    inverse = np.array([0.0 if each["fixed_at"] else 1 / each["mass"] for each in particles])
+    charges = np.array([each["charge"] for each in particles])
+    anchors = np.array([each["fixed_at"] or [0.0] * dimensions for each in particles])
+    if not data["trap"] and not inverse.all():
+        anchors[inverse == 0] -= anchors[inverse == 0].mean(axis=0)
+
+    pairs, kinds, clamped_energy = _pairs(interaction, coupling, inverse, charges, anchors)
+    bonds = np.array([_bond_frequency(interaction, *kind, dimensions) for kind in kinds])
+    separable = inverse.all() and not data["trap"] and not data["magnetic_field"]
+    mixing, squares = _normal_coordinates(inverse, pairs, kinds[:, 1] * bonds**2, separable)
+    slowest = max(omega, 1 / beta)
+    bound = bonds > slowest
+    if bound.any():
+        size = np.min(2 * kinds[bound, 1] * bonds[bound]) ** -0.5
+    else:
+        size = np.sqrt(inverse.max() / (2 * slowest * np.tanh(beta * slowest / 2)))
+    return Model(
+        beta=beta,
+        omega=omega,
+        trapped=bool(data["trap"]),
+        field=data["magnetic_field"],
+        dimensions=dimensions,
+        names=tuple(each["name"] for each in particles),
+        inverse_masses=inverse,
+        charges=charges,
+        anchors=anchors,
+        mixing=mixing,
+        springs=np.sqrt(squares + slowest**2),
+        pairs=pairs,
+        kinds=kinds,
+        clamped_energy=clamped_energy,
+        fastest=float(np.hypot(bonds.max(initial=0.0), slowest)),
+        size=float(size),
+    )
+
+
+def _pairs(
+    interaction: Interaction, coupling: float, inverse: Floats, charges: Floats, anchors: Floats
+) -> tuple[Ints, Floats, float]:
+    """The pairs that move, their distinct kinds, and the energy of the pairs that do not."""
+    pairs, energy = [], 0.0
+    kinds: dict[tuple[float, float], int] = {}
+    for i, j in itertools.combinations(range(len(charges)), 2):
+        strength = coupling * interaction.strength(charges[i], charges[j])
+        if inverse[i] + inverse[j] == 0:
+            distance = np.linalg.norm(anchors[[i]] - anchors[[j]], axis=1)
+            energy += strength * interaction.potential(distance)[0]
+        elif strength:
+            kind = (strength, 1 / (inverse[i] + inverse[j]))
+            pairs.append((i, j, kinds.setdefault(kind, len(kinds))))
+    return np.array(pairs, int).reshape(-1, 3), np.reshape(list(kinds), (-1, 2)), float(energy)
+
+
+def _bond_frequency(
+    interaction: Interaction, strength: float, mass: float, dimensions: int
+) -> float:
+    """ω of the Gaussian that gives a pair by itself the lowest energy; zero if none binds it."""
+
+    @cache
+    def energy(step: int) -> float:
+        width = 2 ** (step / 4)
+        potential = interaction.averaged(np.zeros(1), width, dimensions)[0]
+        return dimensions / (8 * mass * width**2) + strength * potential
+
+    widths = range(-80, 81, 4)  # in quarter octaves, from 1e-6 to 1e6 bohr
+    best = min(widths, key=energy)
+    if best == widths[-1]:
+        return 0.0
+    best = min(range(best - 3, best + 4), key=energy)
+    return 1 / (2 * mass * 2 ** (best / 2))
+
+
+def _normal_coordinates(
+    inverse: Floats, pairs: Ints, stiffness: Floats, separable: bool
+) -> tuple[Floats, Floats]:
+    """`mixing` and the squared frequencies, for a spring of `stiffness[kind]` on each pair."""
+    matrix = np.zeros((len(inverse), len(inverse)))
+    for i, j, kind in pairs:
+        matrix[np.ix_([i, j], [i, j])] += stiffness[kind] * np.array([[1, -1], [-1, 1]])
+    mixing = np.diag(np.sqrt(inverse))[:, inverse > 0]
+    if separable:
+        mixing = mixing @ null_space(inverse[None] ** -0.5)
+    squares, vectors = np.linalg.eigh(mixing.T @ matrix @ mixing)
+    return mixing @ vectors, np.maximum(squares, 0.0)

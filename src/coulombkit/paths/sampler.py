@@ -1,0 +1,186 @@
+"""Hamiltonian Monte Carlo on the Fourier modes.
+
+Each mode's mass is matched to its stiffness, so that all move at about unit frequency and the
+number of steps does not grow with J. The free and harmonic part is integrated exactly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from coulombkit.core.arrays import Floats
+from coulombkit.paths.action import Action, Scratch, evaluate
+from coulombkit.paths.lanes import LANES, choose, double, load, part, store, zeros
+from coulombkit.paths.model import Model
+from coulombkit.paths.modes import frequencies
+
+# Each trajectory draws its step from these multiples, so that no walker stays stuck where the
+# usual step is too long.
+STEP_FACTORS = (1.2, 1.0, 0.9, 0.5)
+# A leap is one long step with springs softened by one of these factors. A tightly bound path
+# refuses it, but it takes an excited one across the well, which ordinary steps would need
+# thousands of trajectories for.
+_LEAP_SOFTNESS = (0.3, 0.1)
+_LEAP_STEP = 0.8
+_COLD = 40.0  # β times the softest spring, beyond which no walker is ever excited
+
+_KICK, _COSINE, _ADVANCE, _RESTORE, _SPEED = range(5)
+
+
+class Walkers(NamedTuple):
+    """`LANES` paths, and room for their proposals."""
+
+    modes: Floats
+    gradient: Floats
+    potential: Floats  # (2, LANES): u now, and u of the proposal
+    trial: Floats
+    trial_gradient: Floats
+    velocity: Floats
+    cost: Floats  # (1, LANES): the proposal's change in total action
+    luck: Floats  # (LANES,): the uniform number that decides on it
+
+
+def walkers_at(modes: Floats) -> Walkers:
+    """Walkers that start from a copy of `modes`."""
+    now, gradient, trial, trial_gradient, velocity = (zeros(*modes.shape[:2]) for _ in range(5))
+    now[:] = modes
+    return Walkers(
+        now,
+        gradient,
+        np.zeros((2, LANES)),
+        trial,
+        trial_gradient,
+        velocity,
+        np.zeros((1, LANES)),
+        np.zeros(LANES),
+    )
+
+
+def build_moves(model: Model, slices: int, step: float) -> Floats:
+    """(moves, coordinates, J, 5): the constants of the ordinary moves, and then of the leaps."""
+    moves = [_move(model, slices, step * factor, model.springs) for factor in STEP_FACTORS]
+    if model.omega and not model.trapped and model.beta * model.springs.min() < _COLD:
+        for softness in _LEAP_SOFTNESS:
+            springs = np.maximum(softness * model.springs, model.omega)
+            moves.append(_move(model, slices, _LEAP_STEP, springs))
+    return np.array(moves, np.float32)
+
+
+def _move(model: Model, slices: int, step: float, springs: Floats) -> Floats:
+    free = frequencies(model.beta, slices) ** 2
+    mass = free + springs[:, None] ** 2
+    pace = np.sqrt((free + model.omega**2) / mass)
+    angle = step * pace
+    constants = (
+        step / mass,
+        np.cos(angle),
+        step * np.sinc(angle / np.pi),
+        pace * np.sin(angle),
+        (model.beta * mass) ** -0.5,
+    )
+    return np.stack(constants, axis=-1)
+
+
+@part
+def draw_noise(rng: np.random.Generator, walkers: Walkers) -> None:
+    """The random numbers of one trajectory."""
+    velocity = walkers.velocity
+    for row in range(velocity.shape[0]):
+        for n in range(velocity.shape[1]):
+            for lane in range(LANES):
+                velocity[row, n, lane] = rng.standard_normal()
+    for lane in range(LANES):
+        walkers.luck[lane] = rng.random()
+
+
+@part
+def trajectory(
+    action: Action,
+    move: Floats,
+    steps: int,
+    walkers: Walkers,
+    scratch: Scratch,
+    acceptance: Floats,
+) -> None:
+    """One proposal for each walker, accepted or refused; `acceptance` gains its probability.
+
+    It uses up the numbers of `draw_noise`.
+    """
+    modes, trial, velocity = walkers.modes, walkers.trial, walkers.velocity
+    _launch(move, walkers)
+    before = _quadratic_action(action, move, modes, velocity)
+    potential = load(walkers.potential, 0)
+    for step in range(steps + 1):
+        _leapfrog(move, walkers, 1.0 if 0 < step < steps else 0.5, step < steps)
+        if step < steps:
+            potential = evaluate(action, trial, walkers.trial_gradient, scratch)
+    after = _quadratic_action(action, move, trial, velocity)
+    store(walkers.potential, 1, potential)
+    store(walkers.cost, 0, after - before + action.beta * (potential - load(walkers.potential, 0)))
+    for lane in range(LANES):
+        cost = walkers.cost[0, lane]
+        chance = np.exp(-max(cost, 0.0)) if np.isfinite(cost) else 0.0
+        acceptance[lane] += chance
+        walkers.cost[0, lane] = walkers.luck[lane] < chance
+    _keep_accepted(walkers)
+
+
+@part
+def _launch(move: Floats, walkers: Walkers) -> None:
+    """Scale unit noise to velocities, and start the proposal at the present path."""
+    rows, slices = walkers.modes.shape[:2]
+    for row in range(rows):
+        constants = move[row * len(move) // rows]
+        for n in range(slices):
+            at = (row, n)
+            store(walkers.velocity, at, load(walkers.velocity, at) * constants[n, _SPEED])
+            store(walkers.trial, at, load(walkers.modes, at))
+            store(walkers.trial_gradient, at, load(walkers.gradient, at))
+
+
+@part
+def _leapfrog(move: Floats, walkers: Walkers, share: float, drift: bool) -> None:
+    """`share` of a kick by the potential, and then, if `drift`, a step of harmonic motion."""
+    trial, velocity, gradient = walkers.trial, walkers.velocity, walkers.trial_gradient
+    rows, slices = trial.shape[:2]
+    for row in range(rows):
+        constants = move[row * len(move) // rows]
+        for n in range(slices):
+            at = (row, n)
+            v = load(velocity, at) - load(gradient, at) * share * constants[n, _KICK]
+            if drift:
+                h, cosine = load(trial, at), constants[n, _COSINE]
+                store(trial, at, h * cosine + v * constants[n, _ADVANCE])
+                v = v * cosine - h * constants[n, _RESTORE]
+            store(velocity, at, v)
+
+
+@part
+def _quadratic_action(action: Action, move: Floats, modes: Floats, velocity: Floats) -> float:
+    """The free and harmonic action plus the fictitious kinetic energy, as lanes."""
+    rows, slices = modes.shape[:2]
+    elastic, kinetic = double(0.0), double(0.0)
+    for row in range(rows):
+        constants = move[row * len(move) // rows]
+        for n in range(slices):
+            h, v = load(modes, (row, n)), load(velocity, (row, n))
+            v *= np.float32(1) / constants[n, _SPEED]
+            elastic += h * h * action.stiffness[n]
+            kinetic += v * v
+    return 0.5 * (action.beta * elastic + kinetic)
+
+
+@part
+def _keep_accepted(walkers: Walkers) -> None:
+    """Adopt the proposal of each walker whose `cost` has been set to true."""
+    accepted = load(walkers.cost, 0)
+    potential = walkers.potential
+    store(potential, 0, choose(accepted, load(potential, 1), load(potential, 0)))
+    for kept, proposed in (
+        (walkers.modes, walkers.trial),
+        (walkers.gradient, walkers.trial_gradient),
+    ):
+        for row in range(kept.shape[0]):
+            for n in range(kept.shape[1]):
+                at = (row, n)
+                store(kept, at, choose(accepted, load(proposed, at), load(kept, at)))

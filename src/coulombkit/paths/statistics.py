@@ -1,0 +1,57 @@
+"""Errors from independent walkers.
+
+Each walker's mean over its whole run is one sample, so autocorrelation needs no separate
+allowance. A mean is carried as replicas: row 0 uses all walkers, and row i + 1 leaves out walker
+i. Any function of means is applied to every row, and `jackknife` gives its error.
+"""
+
+import numpy as np
+
+from coulombkit.core.arrays import Floats
+from coulombkit.core.estimate import Estimate
+
+# Controls that agree with a combination of others this closely differ only by rounding.
+_COLLINEAR = 1e-4
+
+
+def replicas(means: Floats, controls: Floats | None = None) -> Floats:
+    """(walkers + 1, ...) from each walker's `means`, of shape (walkers, ...).
+
+    `controls` (walkers, k) are known to average to zero; the result is then the least-squares
+    value of the means where they do.
+    """
+    walkers, flat = len(means), means.reshape(len(means), -1)
+    weights, basis = np.full(walkers, 1 / walkers), np.full((walkers, 1), walkers**-0.5)
+    if controls is not None and (varies := np.ptp(controls, axis=0) > 0).any():
+        scaled = controls[:, varies] / controls[:, varies].std(axis=0)
+        left, sizes, right = np.linalg.svd(scaled - scaled.mean(axis=0), full_matrices=False)
+        keep = sizes > _COLLINEAR * sizes[0]
+        weights -= left[:, keep] @ (right[keep] @ scaled.mean(axis=0) / sizes[keep])
+        basis = np.hstack([basis, left[:, keep]])
+    residuals = flat - basis @ (basis.T @ flat)
+    freedom = np.maximum(1 - (basis**2).sum(axis=1), _COLLINEAR)
+    shifts = np.vstack([np.zeros(flat.shape[1]), (weights / freedom)[:, None] * residuals])
+    return (weights @ flat - shifts).reshape(walkers + 1, *means.shape[1:])
+
+
+def jackknife(values: Floats, unit: str = "") -> Estimate:
+    """The value and standard error of a quantity from its replicas."""
+    return Estimate(values[0], np.sqrt(len(values) - 2) * values[1:].std(axis=0), unit)
+
+
+def autocorrelation_time(sums: Floats, squares: Floats, length: int) -> float:
+    """How many successive paths are worth one independent path, for the slowest of some series.
+
+    `sums` and `squares` (walkers, series) run over `length` paths. Walkers that never meet give
+    about `length`.
+    """
+    means = sums / length
+    variance = squares.mean(axis=0) / length - means.mean(axis=0) ** 2
+    varies = variance > 1e-12 * squares.mean(axis=0) / length
+    return float(np.max(length * means.var(axis=0, ddof=1)[varies] / variance[varies], initial=1.0))
+
+
+def richardson_weights(sigmas: Floats, powers: Floats) -> Floats:
+    """Weights of values at `sigmas` that cancel these powers of σ, one fewer than the values."""
+    matrix = (sigmas / sigmas.max()) ** np.r_[0.0, powers][:, None]
+    return np.linalg.solve(matrix, np.eye(len(sigmas))[0])
