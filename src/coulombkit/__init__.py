@@ -21,6 +21,11 @@ _HOMES = {
     "pimc": "paths.driver",
     "Estimate": "core.estimate",
     "InputError": "core.errors",
+    "GF2Result": "greens.result",
+    "MP2Result": "greens.result",
+    "energy_difference": "greens.result",
+    "gf2": "greens.gf2",
+    "mp2": "greens.mp2",
     "load": "report.store",
     "save": "report.store",
 }

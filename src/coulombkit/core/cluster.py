@@ -10,7 +10,7 @@ from typing import Any
 
 from coulombkit.core.errors import InputError
 from coulombkit.core.threads import thread_count
-from coulombkit.core.workers import Batch, Lane, hold, is_held, release
+from coulombkit.core.workers import Batch, Lane, Manifest, hold
 
 _CONNECT_SECONDS = 4
 _FIRST_WORKER_SECONDS = 120
@@ -32,7 +32,8 @@ def open_lanes(stack: ExitStack, executor: Any, scheduler: str | None, mpi: bool
     if executor is not None:
         if not hasattr(executor, "submit"):
             raise InputError(
-                f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}."
+                "executor must be a concurrent.futures.Executor or a Dask client, "
+                f"not {executor!r}."
             )
         return [Lane(executor)]
     if not mpi:
@@ -84,23 +85,24 @@ class _DaskLane(Lane):
         return 3 * max(1, sum(self._client.nthreads().values()))
 
     def share(self, shared: Any) -> None:
-        if shared is not self._shared:
-            self.release()
-            super().share(shared)
-            self._client.run(hold, self._token, shared, on_error="ignore")
+        before = self._manifest.parts
+        super().share(shared)
+        new = {number: part for number, part in self._parts.items() if number not in before}
+        if new:
+            self._client.run(hold, self._manifest, new, on_error="ignore")
 
-    def submit(self, function: Batch, task: Any, with_data: bool) -> Future[Any]:
-        if with_data:  # a worker has joined or restarted
-            holds = self._client.run(is_held, self._token, on_error="ignore")
-            if lacking := [worker for worker, held in holds.items() if not held]:
+    def submit(self, function: Batch, task: Any, lacking: tuple[int, ...]) -> Future[Any]:
+        if lacking:  # a worker has joined or restarted
+            answers = self._client.run(hold, self._manifest, {}, on_error="ignore")
+            if workers := [worker for worker, parts in answers.items() if parts]:
                 self._client.run(
-                    hold, self._token, self._shared, workers=lacking, on_error="ignore"
+                    hold, self._manifest, self._parts, workers=workers, on_error="ignore"
                 )
-        return super().submit(function, task, with_data=False)
+        return super().submit(function, task, ())
 
     def release(self) -> None:
         with suppress(OSError):
-            self._client.run(release, self._token, on_error="ignore")
+            self._client.run(hold, Manifest(self._manifest.run), {}, on_error="ignore")
 
 
 @cache

@@ -12,12 +12,12 @@ def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     Threads come from `thread_map` or `Run.map`. Numba's own pool is process-wide state that
     neither survives a fork nor allows two callers at once.
     """
-    options = {"nogil": True, "error_model": "numpy"} | options
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy"} | options
 
     def compile_lazily(function: Callable[..., Any]) -> Any:
         try:
-            return numba.njit(cache=True, **options)(function)
+            return numba.njit(cache=True, **settings)(function)
         except RuntimeError:  # neither the package's folder nor the user's cache can be written
-            return numba.njit(**options)(function)
+            return numba.njit(**settings)(function)
 
     return compile_lazily if function is None else compile_lazily(function)

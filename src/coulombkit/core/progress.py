@@ -12,7 +12,7 @@ _LINE_INTERVAL = 5.0  # seconds between plain lines, so that a log stays short
 
 
 class Progress:
-    """A bar on a terminal, plain lines elsewhere, and nothing unless `enabled`. A context manager."""
+    """A context that shows a bar on a terminal, plain lines elsewhere, or nothing at all."""
 
     def __init__(self, enabled: bool) -> None:
         self._enabled = enabled

@@ -39,7 +39,7 @@ def _libraries(_module_count: int) -> ThreadpoolController:
 
 @contextmanager
 def thread_limit(threads: int | None) -> Iterator[None]:
-    """Within this block our kernels, BLAS and OpenMP use `threads` threads. None changes nothing."""
+    """Inside, our kernels, BLAS and OpenMP use `threads` threads. None changes nothing."""
     with ExitStack() as stack:
         if threads is not None:
             threads = whole(threads, "threads", most=MAX_THREADS)

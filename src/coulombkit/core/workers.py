@@ -1,7 +1,9 @@
 """Running batches on executors, with their common data sent to each worker once."""
 
+import itertools
 import os
 import socket
+import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
@@ -14,50 +16,55 @@ Batch = Callable[[Any, Any], Any]
 
 _UNKNOWN_WIDTH = 32  # for an executor that does not tell how many workers it has
 _RUNS_KEPT = 4  # a worker may serve several runs by turns
-_POLL_SECONDS = 0.5
 
-# On a worker: the common data by token, oldest first.
-_held: dict[str, Any] = {}
+# On a worker: for each run, oldest first, the parts of its common data by their numbers.
+_held: dict[str, dict[int, Any]] = {}
+_holding = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """Names the common data. A plain tuple travels item by item, so that the items which stay
+    the same from one call to the next are not sent again."""
+
+    run: str
+    parts: tuple[int, ...] = ()
+    is_tuple: bool = False
 
 
 @dataclass(frozen=True)
 class _Missing:
-    """A worker's answer when it does not hold the common data yet."""
+    """A worker's answer when it does not hold all the common data yet."""
 
     worker: tuple[str, int]
+    parts: tuple[int, ...]
 
 
-def hold(token: str, shared: Any) -> None:
-    """On a worker: keep `shared` for the batches that name `token`."""
-    _held[token] = shared
-    for old in list(_held)[:-_RUNS_KEPT]:
-        _held.pop(old, None)
+def hold(manifest: Manifest, delivery: dict[int, Any]) -> tuple[int, ...]:
+    """On a worker: keep what the manifest names, drop the run's other parts, and tell which are
+    still lacking."""
+    with _holding:
+        parts = _held.pop(manifest.run, {}) | delivery
+        _held[manifest.run] = {each: parts[each] for each in manifest.parts if each in parts}
+        for old in list(_held)[:-_RUNS_KEPT]:
+            del _held[old]
+    return tuple(number for number in manifest.parts if number not in parts)
 
 
-def is_held(token: str) -> bool:
-    """On a worker: whether `hold` has kept something under `token`."""
-    return token in _held
-
-
-def release(token: str) -> None:
-    """On a worker: drop what `hold` kept."""
-    _held.pop(token, None)
-
-
-def _run_remotely(function: Batch, token: str, task: Any, *shared: Any) -> Any:
-    if shared:
-        hold(token, *shared)
-    if not is_held(token):
-        return _Missing((socket.gethostname(), os.getpid()))
+def _run_remotely(function: Batch, manifest: Manifest, task: Any, delivery: dict[int, Any]) -> Any:
+    with _holding:
+        if lacking := hold(manifest, delivery):
+            return _Missing((socket.gethostname(), os.getpid()), lacking)
+        parts = tuple(_held[manifest.run][number] for number in manifest.parts)
     with serial_blas:
-        return function(_held[token], task)
+        return function(parts if manifest.is_tuple else parts[0], task)
 
 
 class Lane:
     """An executor, and how many batches to keep in it.
 
     An executor cannot address one worker. So a batch goes out bare, and only when a worker
-    answers that it lacks the common data does the batch go again with that data.
+    answers that it lacks some common data does the batch go again with that data.
     """
 
     def __init__(self, executor: Executor, slots: int | None = None) -> None:
@@ -65,21 +72,28 @@ class Lane:
         width = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
         self._slots = slots or 2 * (width or _UNKNOWN_WIDTH)
         self._shared: Any = None
-        self._token = uuid.uuid4().hex
+        self._parts: dict[int, Any] = {}
+        self._numbers = itertools.count()
+        self._manifest = Manifest(uuid.uuid4().hex)
 
     def slots(self) -> int:
         return self._slots
 
     def share(self, shared: Any) -> None:
         """Make `shared` the common data of the batches to come."""
-        if shared is not self._shared:
-            self._shared, self._token = shared, uuid.uuid4().hex
+        is_tuple = type(shared) is tuple
+        items = shared if is_tuple else (shared,)
+        known = {id(part): number for number, part in self._parts.items()}
+        numbers = tuple(known.get(id(item), next(self._numbers)) for item in items)
+        self._shared, self._parts = shared, dict(zip(numbers, items, strict=True))
+        self._manifest = Manifest(self._manifest.run, numbers, is_tuple)
 
-    def submit(self, function: Batch, task: Any, with_data: bool) -> Future[Any]:
+    def submit(self, function: Batch, task: Any, lacking: tuple[int, ...]) -> Future[Any]:
+        """Start a batch, with the parts `lacking` of the common data."""
         if isinstance(self.executor, ThreadPoolExecutor):
             return self.executor.submit(function, self._shared, task)
-        data = (self._shared,) if with_data else ()
-        return self.executor.submit(_run_remotely, function, self._token, task, *data)
+        delivery = {number: self._parts[number] for number in lacking}
+        return self.executor.submit(_run_remotely, function, self._manifest, task, delivery)
 
 
 @dataclass(frozen=True)
@@ -87,7 +101,7 @@ class _Job:
     index: int
     task: Any
     lane: Lane
-    delivers_to: tuple[str, int] | None = None
+    answers: _Missing | None = None
 
 
 def map_in_order(
@@ -104,7 +118,8 @@ def map_in_order(
     wanted = 0
 
     def start(job: _Job) -> None:
-        running[job.lane.submit(function, job.task, job.delivers_to is not None)] = job
+        lacking = job.answers.parts if job.answers else ()
+        running[job.lane.submit(function, job.task, lacking)] = job
 
     def fill() -> None:
         for lane, room in slots.items():
@@ -117,12 +132,12 @@ def map_in_order(
     def collect(job: _Job, value: Any) -> None:
         if not isinstance(value, _Missing):
             finished[job.index] = value
-            while job.delivers_to and parked:
+            while job.answers and parked:
                 start(parked.pop(0))
-        elif any(other.delivers_to == value.worker for other in running.values()):
+        elif any(other.answers == value for other in running.values()):
             parked.append(job)
         else:
-            start(_Job(job.index, job.task, job.lane, value.worker))
+            start(_Job(job.index, job.task, job.lane, value))
 
     try:
         with serial_blas:
@@ -132,7 +147,7 @@ def map_in_order(
                     yield finished.pop(wanted)
                     wanted += 1
                 else:
-                    done, _ = wait(running, _POLL_SECONDS, FIRST_COMPLETED)
+                    done, _ = wait(running, return_when=FIRST_COMPLETED)
                     for future in done:
                         collect(running.pop(future), future.result())
                 fill()

@@ -1,0 +1,65 @@
+"""`coulombkit gf2` and `coulombkit mp2`, which share their flags."""
+
+from typing import Any
+
+import click
+
+import coulombkit
+from coulombkit.cli.options import common_options, run_options, stacked
+from coulombkit.cli.output import Output
+from coulombkit.greens.options import DEFAULT_ERROR, INTEGRALS
+
+_options = stacked(
+    click.argument("file", metavar="FILE.xyz"),
+    click.option("--basis", required=True, metavar="NAME", help="Any basis set that PySCF knows."),
+    click.option("--beta", type=float, help="Inverse temperature, in 1/Ha."),
+    click.option("--temperature", help='In place of --beta, with its unit: "3000 K".'),
+    click.option("--charge", type=int, default=0, help="Net charge."),
+    click.option("--spin", type=int, default=0, help="Unpaired electrons, 2S."),
+    click.option("--unrestricted", is_flag=True, help="Let the spins differ also at --spin 0."),
+    click.option("--frozen-core", is_flag=True, help="Leave the chemical core uncorrelated."),
+    click.option(
+        "--integrals",
+        type=click.Choice(INTEGRALS, case_sensitive=False),
+        default="auto",
+        help="How the two-electron integrals are held.",
+    ),
+    click.option("--spacing", help='Of --integrals grid, with its unit: "0.3 bohr".'),
+    click.option("--stochastic", is_flag=True, help="Sample the self-energy."),
+    click.option(
+        "--error", metavar="HA", help=f"Sample to this error.  [default: {DEFAULT_ERROR}]"
+    ),
+    click.option(
+        "--samples", type=int, metavar="N", help="Or draw N triples for each τ, on average."
+    ),
+    click.option("--conv-tol", type=float, metavar="HA", help="GF2's last change of energy."),
+    click.option("--max-cycle", type=int, default=100, metavar="N", help="GF2's most iterations."),
+    click.option("--max-memory", type=float, metavar="GB", help="Refuse a run that needs more."),
+    run_options,
+    common_options,
+)
+
+
+@click.command()
+@_options
+def gf2(file: str, output: Output, **options: Any) -> None:
+    """Self-consistent GF2 of a molecule at a finite temperature.
+
+    \b
+    Examples:
+      coulombkit gf2 water.xyz --basis cc-pvdz --beta 100
+      coulombkit gf2 h30.xyz --basis sto-3g --beta 50 --stochastic --error 0.003
+    """
+    output.show(coulombkit.gf2(file, progress=not output.quiet, **options))
+
+
+@click.command()
+@_options
+def mp2(file: str, output: Output, **options: Any) -> None:
+    """Thermal MP2 energy of a molecule.
+
+    \b
+    Example:
+      coulombkit mp2 water.xyz --basis cc-pvdz --temperature "3000 K" --frozen-core
+    """
+    output.show(coulombkit.mp2(file, progress=not output.quiet, **options))

@@ -1,0 +1,62 @@
+"""Pulay's extrapolation (DIIS) of F, Σ and μ together."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from coulombkit.core.arrays import Floats
+from coulombkit.core.record import Record
+from coulombkit.greens.dyson import Fields
+from coulombkit.greens.timegrid import TimeGrid
+
+
+def flatten(fields: Fields, grid: TimeGrid) -> Floats:
+    """One vector whose norm is about that of the change in F + Σ(iω), in hartree."""
+    rows, columns = np.tril_indices(fields.fock.shape[-1])
+    sigma = fields.sigma[..., rows, columns] * np.sqrt(grid.weights)[:, None]
+    return np.concatenate([fields.mu, fields.fock[:, rows, columns].ravel(), sigma.ravel()])
+
+
+def unflatten(vector: Floats, like: Fields, grid: TimeGrid) -> Fields:
+    """The inverse of `flatten`."""
+    spins, size = like.fock.shape[:2]
+    rows, columns = np.tril_indices(size)
+    mu, *triangles = np.split(vector, [spins, spins + spins * len(rows)])
+    fock, sigma = np.empty(like.fock.shape), np.empty(like.sigma.shape)
+    for matrices, flat in zip((fock, sigma), triangles, strict=True):
+        values = flat.reshape(*matrices.shape[:-2], -1)
+        matrices[..., rows, columns] = matrices[..., columns, rows] = values
+    sigma /= np.sqrt(grid.weights)[:, None, None]
+    return Fields(fock, sigma, mu.copy())
+
+
+@dataclass(eq=False)
+class Diis(Record):
+    """Held as differences between successive iterations, which single precision can store."""
+
+    depth: int
+    single: bool
+    output: Floats | None = None
+    residual: Floats | None = None
+    output_steps: list[Floats] = field(default_factory=list)
+    residual_steps: list[Floats] = field(default_factory=list)
+
+    def extrapolate(self, output: Floats, residual: Floats) -> Floats:
+        """The mix of the recent outputs whose residuals mix to the smallest norm."""
+        dtype = np.float32 if self.single else np.float64
+        if self.output is not None and self.residual is not None:
+            self.output_steps.append((output - self.output).astype(dtype))
+            self.residual_steps.append((residual - self.residual).astype(dtype))
+            del self.output_steps[: -self.depth], self.residual_steps[: -self.depth]
+        self.output, self.residual = output, residual.astype(dtype)
+        if not self.output_steps:
+            return output
+        vectors = [*self.residual_steps, self.residual]
+        gram = np.array([[np.einsum("i,i", a, b, dtype=float) for a in vectors] for b in vectors])
+        scale = np.sqrt(gram.diagonal()[:-1]) + np.finfo(float).tiny ** 0.25
+        matrix = gram[:-1, :-1] / np.outer(scale, scale) + 1e-10 * np.eye(len(scale))
+        mixed = output.copy()
+        weights = np.linalg.solve(matrix, gram[:-1, -1] / scale) / scale
+        for weight, step in zip(weights, self.output_steps, strict=True):
+            mixed -= weight * step
+        return mixed

@@ -1,0 +1,139 @@
+"""The second-order self-energy and the thermal MP2 energy as full sums."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from coulombkit.core.arrays import Floats
+from coulombkit.greens.integrals.pairs import BLOCK, PairFactor
+from coulombkit.greens.journal import Shares
+
+DENSE_ORBITALS = 72  # up to here the integrals are held as N⁴ arrays, of 215 MB at most
+_SLAB = 2**15  # elements that pass through the cache together
+_NEGLIGIBLE_WEIGHT = 1e-13  # an eigenvalue of G(τ), or an occupation
+
+
+@dataclass(frozen=True)
+class DenseIntegrals:
+    """(ij|kl) in an orthonormal basis, and its combinations in the last factor of Eq. 3.
+
+    closing[t, 0] is for τ and closing[t, 1], with the last two indices swapped, for β - τ.
+    t = 0 closes a bubble of the line's own spin, and t = 1 one of the other spin.
+    """
+
+    direct: Floats  # (i, k, m, q)
+    closing: Floats  # (t, 2, j, lnp)
+
+
+def dense_integrals(factor: PairFactor, basis: Floats, spins: int) -> DenseIntegrals:
+    """Over the orbitals `basis` (AO, orbital)."""
+    size = basis.shape[1]
+    pairs = factor.transformed(basis, basis).reshape(size**2, -1)
+    direct = (pairs @ pairs.T).reshape((size,) * 4)
+    exchange = direct.transpose(0, 2, 1, 3)
+    terms = [2 * direct - exchange] if spins == 1 else [direct - exchange, direct]
+    closing = np.array([[term, term.transpose(0, 1, 3, 2)] for term in terms])
+    return DenseIntegrals(direct, closing.reshape(spins, 2, size, -1))
+
+
+def dense_batch(shared: tuple[DenseIntegrals, Floats], node: int) -> Shares:
+    """Σ_ij(τ) = G_kl(τ) G_mn(τ) G_pq(β-τ) (ik|mq) [2 (jl|np) - (jn|lp)] at a node and its mirror.
+
+    The bubble's two lines are the same for both nodes, so 12 N⁵ operations give the two.
+    """
+    integrals, green = shared
+    size, nodes = green.shape[-1], (node, -1 - node)
+    step = max(1, _SLAB // size**3)
+    dressed = np.empty((len(green), 2, size, size, size**2))
+    sigma = np.zeros((len(green), 2, size, size))
+    for bubble_spin, (ahead, behind) in enumerate(green[:, nodes]):
+        for start in range(0, size, step):
+            # Each product contracts the last index and puts the new one first, with no copy.
+            slab = integrals.direct[start : start + step].reshape(-1, size**2, size)
+            slab = (ahead @ (behind @ slab.mT).reshape(slab.shape).mT).reshape(slab.shape)
+            np.matmul(green[:, nodes, None], slab.mT, out=dressed[:, :, start : start + step])
+        for spin in range(len(green)):
+            closing = integrals.closing[int(spin != bubble_spin)]
+            sigma[spin] += dressed[spin].reshape(closing.shape) @ closing.mT
+    return [("sigma", (slice(None), list(nodes)), sigma)]
+
+
+def factored_batch(shared: tuple[Floats, Floats], node: int) -> Shares:
+    """The same Σ from L of shape (i, k, R), with no N⁴ array.
+
+    With G = A Aᵀ and G(β-τ) = B Bᵀ, Σ is a sum over B's columns q of T Tᵀ, T_i,km = (i A_k | A_m B_q).
+    """
+    factor, green = shared
+    ahead = [_thin_root(spin[node]) for spin in green]
+    behind = [_thin_root(spin[-1 - node]) for spin in green]
+    lines = [root.T @ factor for root in ahead]
+    size, _, rank = factor.shape
+    sigma = np.zeros((len(green), size, size))
+    for bubble_spin, (line, root) in enumerate(zip(lines, behind, strict=True)):
+        for column in root.T:
+            bubble = np.tensordot(column, line, 1)
+            slabs = [
+                (each.reshape(-1, rank) @ bubble.T).reshape(size, each.shape[1], len(bubble))
+                for each in lines
+            ]
+            same = (slabs[bubble_spin] - slabs[bubble_spin].mT).reshape(size, -1)
+            opposite = slabs[-1 - bubble_spin].reshape(size, -1)
+            sigma[bubble_spin] += same @ same.T / 2
+            sigma[-1 - bubble_spin] += opposite @ opposite.T
+    return [("sigma", (slice(None), node), sigma)]
+
+
+def _thin_root(green: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(green)
+    kept = values > _NEGLIGIBLE_WEIGHT
+    return vectors[:, kept] * np.sqrt(values[kept])
+
+
+@dataclass(frozen=True)
+class Excitations:
+    """One spin's transitions from orbitals that hold electrons to orbitals that have room."""
+
+    factor: Floats  # L, (hole, particle, R)
+    energies: Floats  # ε_a - ε_i
+    weights: Floats  # n_i (1 - n_a)
+
+
+def excitations(factor: PairFactor, orbitals: Floats, levels: Floats, beta: float) -> Excitations:
+    """From the Fock eigenvectors (AO, orbital) and their eigenvalues less μ."""
+    filled, empty = special.expit(-beta * levels), special.expit(beta * levels)
+    holes, particles = filled > _NEGLIGIBLE_WEIGHT, empty > _NEGLIGIBLE_WEIGHT
+    return Excitations(
+        factor.transformed(orbitals[:, holes], orbitals[:, particles]),
+        levels[particles] - levels[holes, None],
+        np.outer(filled[holes], empty[particles]),
+    )
+
+
+def mp2_batch(shared: tuple[list[Excitations], float], batch: tuple[int, int, int]) -> Shares:
+    """Eq. 5 with its τ integral done, for one hole i of one spin and the holes j of another:
+
+        -Σ n_i n_j (1-n_a) (1-n_b) (ia|jb) [2 (ia|jb) - (ib|ja)] tanh(βΔ/2) / Δ,
+
+    with Δ = ε_a + ε_b - ε_i - ε_j. The tanh shares each process with its reverse, so rare
+    orbitals can be dropped.
+    """
+    (spins, beta), (first, second, i) = shared, batch
+    mine, theirs = spins[first], spins[second]
+    holes, particles, rank = theirs.factor.shape
+    count = i + 1 if first == second else holes  # like spins: j ≤ i, and twice each j < i
+    step = max(1, BLOCK // 32 // max(1, particles * mine.factor.shape[1]))
+    energy = 0.0
+    for start in range(0, count, step):
+        j = slice(start, min(start + step, count))
+        integrals = theirs.factor[j].reshape(-1, rank) @ mine.factor[i].T
+        integrals = integrals.reshape(j.stop - j.start, particles, mine.factor.shape[1])
+        gaps = np.maximum(np.abs(theirs.energies[j, :, None] + mine.energies[i]), 1e-30)
+        terms = integrals * np.tanh(beta / 2 * gaps) / gaps
+        if first == second:
+            terms *= (2 / len(spins) * integrals - integrals.mT) / len(spins)
+            terms[np.arange(j.start, j.stop) < i] *= 2
+        else:
+            terms *= integrals
+        energy -= np.sum(terms @ mine.weights[i] * theirs.weights[j])
+    return [("energy", (), energy)]

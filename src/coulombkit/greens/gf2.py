@@ -1,0 +1,193 @@
+"""The self-consistent GF2 loop."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from coulombkit.core.estimate import Estimate
+from coulombkit.greens import energies, observables
+from coulombkit.greens.diis import Diis, flatten, unflatten
+from coulombkit.greens.dyson import Fields, Solution, next_chemical_potential, solve_dyson
+from coulombkit.greens.evaluators import Evaluator, ExactEvaluator, SampledEvaluator
+from coulombkit.greens.journal import Journal, Stopped
+from coulombkit.greens.observables import Iterate
+from coulombkit.greens.options import Options
+from coulombkit.greens.placement import GROUPS
+from coulombkit.greens.problem import Problem, open_problem
+from coulombkit.greens.result import GF2Result, ImaginaryTimeFunction
+from coulombkit.greens.summary import STOPPED, common_fields
+
+_CONV_TOL = 1e-8  # Ha
+_CONV_SHARE = 0.03  # of the sampling error, where there is one
+_RESIDUAL_PER_TOL = 10.0  # the energy is stationary, so it settles long before the fields
+_DIIS_DEPTH, _DIIS_DEPTH_LARGE = 12, 5
+
+
+def gf2(system: Any, **options: Any) -> GF2Result:
+    """Self-consistent second-order Green's function theory at a finite temperature.
+
+    `system` is a converged PySCF mean field, a PySCF molecule, or the path of an XYZ file (with
+    `basis`, and `charge` and `spin` if needed). The keywords match the command's flags:
+
+    - `beta` (1/Ha) or `temperature` ("3000 K"); `unrestricted`; `frozen_core`
+    - `integrals` ("auto", "exact", "df", "thc", "grid"), and `spacing` for the grid
+    - `stochastic`, with `error` (Ha), `samples` or `correlate_with` (an earlier result); `seed`
+    - `conv_tol`, `max_cycle`, `max_time` (seconds), `max_memory` (GB)
+    - `checkpoint`, `threads`, `executor`, `scheduler`, `mpi`, `progress`
+
+    >>> gf2(mean_field, beta=50).energy
+    """
+    with open_problem("gf2", system, Options(**options)) as (problem, journal):
+        kind = SampledEvaluator if problem.options.stochastic else ExactEvaluator
+        loop = _Loop(problem, journal, kind(problem, journal))
+        try:
+            faults = loop.solve()
+        except Stopped:
+            faults = [STOPPED]
+        journal.run.save(journal.state, force=True)
+        return _result(problem, journal, faults, *loop.outcome())
+
+
+class _Loop:
+    """The journal holds the fields to try next, the last iterate, and a history of
+    (energy, sampling error, residual). "settled" means that the trial is the last one's input."""
+
+    def __init__(self, problem: Problem, journal: Journal, evaluator: Evaluator) -> None:
+        self._problem, self._journal, self._evaluator = problem, journal, evaluator
+        self._state = journal.state
+        self._observed: tuple[Solution, Any, Any] | None = None
+        if "trial" not in self._state:
+            self._state.update(
+                trial=problem.start, last=None, history=[], settled=False, replicas=[]
+            )
+            self._forget_steps()
+
+    def solve(self) -> list[str]:
+        """Iterate until the fields settle with a small enough error. Returns the faults."""
+        state, options = self._state, self._problem.options
+        while True:
+            if state["settled"] and self._converged():
+                self._jackknife()
+                if not self._evaluator.refine(self.outcome()[1]["energy"].error):
+                    return []
+                self._forget_steps()
+            state["settled"] = False
+            if len(state["history"]) >= options.max_cycle:
+                return [
+                    f"GF2 did not converge in {len(state['history'])} iterations (residual "
+                    f"{state['history'][-1][2]:.1e} Ha). Raise --max-cycle, lower --beta, or for "
+                    "stretched bonds try --unrestricted."
+                ]
+            self._iterate()
+            self._journal.pause(save=True)
+
+    def _iterate(self) -> None:
+        problem, state = self._problem, self._state
+        reference, grid, trial = problem.reference, problem.grid, state["trial"]
+        solution = solve_dyson(grid, trial)
+        found = self._evaluator.evaluate(solution.green, f"iteration {len(state['history']) + 1}")
+        static = energies.mean_field(reference, problem.fock_operator, solution.density)
+        mu = next_chemical_potential(
+            solution, reference.electrons, observables.count_resolution(problem)
+        )
+        last = Iterate(Fields(static.fock, found.sigma, mu), found.phi, found.error)
+        phi = last.phi_at(solution, found.sigma)
+        energy = energies.internal_energy(solution, reference.electrons, static.energy, phi)
+        output = flatten(last.fields, grid)
+        residual = output - flatten(trial, grid)
+
+        state["history"].append(
+            [energy - reference.energy, found.error, float(np.linalg.norm(residual))]
+        )
+        state.update(last=last, replicas=[])
+        self._observed = None
+        self._journal.estimate = Estimate(energy, found.error, "Ha")
+        if self._evaluator.refine(found.error):
+            state["trial"] = unflatten(state["diis"].extrapolate(output, residual), trial, grid)
+            self._forget_steps()
+        elif self._converged():
+            state["settled"] = True
+        else:
+            state["trial"] = unflatten(state["diis"].extrapolate(output, residual), trial, grid)
+
+    def _converged(self) -> bool:
+        history = self._state["history"]
+        if len(history) < 2:
+            return False
+        (before, _, _), (energy, error, residual) = history[-2:]
+        tolerance = self._problem.options.conv_tol or max(_CONV_TOL, _CONV_SHARE * error)
+        return abs(energy - before) < tolerance and residual < _RESIDUAL_PER_TOL * tolerance
+
+    def _forget_steps(self) -> None:
+        """Start DIIS afresh: steps taken with other triples belong to another equation."""
+        large = self._problem.operator.dtype is np.float32
+        self._state["diis"] = Diis(_DIIS_DEPTH_LARGE if large else _DIIS_DEPTH, single=large)
+
+    def _jackknife(self) -> None:
+        problem, state = self._problem, self._state
+        last, replicas = state["last"], state["replicas"]
+
+        def green() -> Any:
+            return solve_dyson(problem.grid, state["trial"]).green
+
+        for sigma, shift in self._evaluator.leave_one_out(green, last.fields.sigma, len(replicas)):
+            replicas.append(
+                observables.observe_without_group(problem, last, sigma) | {"phi": shift}
+            )
+
+    def outcome(self) -> tuple[Solution, dict[str, Estimate], Any]:
+        """The last iterate's solution, its estimates, and the jackknife's energies if complete."""
+        problem, state = self._problem, self._state
+        last = state["last"] or Iterate(state["trial"], 0.0, math.inf)
+        if self._observed is None:
+            before = observables.observe(problem, state["trial"], last, last.fields.sigma)[1]
+            self._observed = (
+                *observables.observe(problem, last.fields, last, last.fields.sigma),
+                before,
+            )
+        solution, final, before = self._observed
+        replicas = state["replicas"] if len(state["replicas"]) == GROUPS else []
+        found = observables.estimates(problem, final, before, replicas, last.error)
+        return (
+            solution,
+            found,
+            np.array([each["energy"] for each in replicas]) if replicas else None,
+        )
+
+
+def _result(
+    problem: Problem,
+    journal: Journal,
+    faults: list[str],
+    solution: Solution,
+    found: dict[str, Estimate],
+    replicas: Any,
+) -> GF2Result:
+    reference, fields = problem.reference, solution.fields
+    plan = journal.state.get("evaluated", {}).get("plan")
+    common = common_fields(problem, journal, found.pop("energy"), faults, plan, replicas)
+    free = found.pop("free_energy")
+    free = Estimate(
+        reference.energy + free.value, math.hypot(free.error, problem.integral_deviation), "Ha"
+    )
+    electrons = reference.electrons + reference.core.shape[2]
+    densities = observables.spin_densities(problem, solution)
+    dual = reference.overlap @ reference.frames
+    fock = dual @ fields.fock @ dual.mT
+    restricted = problem.inputs["restricted"]
+    mu = found.pop("chemical_potential")
+    return GF2Result(
+        **common,
+        **found,
+        chemical_potential=Estimate(fields.mu.mean(), mu.error, "Ha"),
+        free_energy=free,
+        grand_potential=Estimate(free.value - 2 * np.mean(fields.mu * electrons), free.error, "Ha"),
+        electrons=float(2 * np.sum(densities.mean(axis=0) * reference.overlap)),
+        iterations=len(journal.state["history"]),
+        density_matrix=2 * densities[0] if restricted else densities,
+        fock_matrix=fock[0] if restricted else fock,
+        chemical_potentials=fields.mu,
+        green=ImaginaryTimeFunction(solution.grid, solution.green, reference.frames),
+        self_energy=ImaginaryTimeFunction(solution.grid, fields.sigma, dual),
+    )

@@ -1,0 +1,1 @@
+"""Coulomb operators: the ways in which the two-electron integrals are held."""

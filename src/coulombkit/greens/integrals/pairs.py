@@ -1,0 +1,187 @@
+"""Integrals held over a list of orbital pairs: exact, or as a three-index factor."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from pyscf import df, gto
+from scipy import linalg
+
+from coulombkit.core.arrays import Floats, Ints
+from coulombkit.core.jit import kernel
+from coulombkit.greens.integrals.operator import FockOperator
+from coulombkit.greens.integrals.shells import Pairs, four_centre, three_centre
+
+BLOCK = 2**23  # elements in a temporary array: large for BLAS, small beside the memory
+_CHOLESKY_TOLERANCE = 1e-13  # Ha
+_AUXILIARY_DEPENDENCE = 1e-9  # Ha; a fitting function with less left than this is dropped
+
+
+def pivoted_cholesky(matrix: Floats, tolerance: float) -> tuple[Floats, Ints]:
+    """L of shape (n, rank) and an order with matrix[order][:, order] ≈ L Lᵀ, the remainder's
+    diagonal being below `tolerance`. L is lower triangular, and `matrix` is overwritten."""
+    factor, order, rank, _ = linalg.lapack.dpstrf(matrix.T, tolerance, lower=1, overwrite_a=1)
+    return np.tril(factor[:, :rank]), order - 1
+
+
+@dataclass(frozen=True)
+class _OverPairs(FockOperator):
+    """Row p of `values` belongs to the orbitals first[p] ≥ second[p]. Other pairs are zero."""
+
+    first: Ints
+    second: Ints
+    orbitals: int
+    values: Floats
+
+    @property
+    def dtype(self) -> type:
+        return self.values.dtype.type
+
+    @property
+    def length(self) -> int:
+        return len(self.first)
+
+    def expand(self, vectors: Floats) -> Floats:
+        return np.ascontiguousarray(vectors)
+
+    def project(self, potential: Floats, orbitals: Floats) -> Floats:
+        return _scatter(self.first, self.second, potential, orbitals)
+
+    def products(self, left: Floats, right: Floats, rows: slice = slice(None)) -> Floats:
+        """The coefficient of each pair φ_i φ_j in the product of two orbitals."""
+        return _gather(self.first[rows], self.second[rows], left, right)
+
+    def unpack(self, columns: Floats) -> Floats:
+        """Symmetric matrices of shape (column, i, j) from values of shape (pair, column)."""
+        matrices = np.zeros((columns.shape[1], self.orbitals, self.orbitals), columns.dtype)
+        matrices[:, self.first, self.second] = matrices[:, self.second, self.first] = columns.T
+        return matrices
+
+    def _packed(self, density: Floats) -> Floats:
+        return (density[self.first, self.second] * (1 + (self.first != self.second)))[:, None]
+
+
+class PairMatrix(_OverPairs):
+    """`values` is (ij|kl)."""
+
+    @property
+    def flops(self) -> float:
+        return 2.0 * self.length * (self.length + 20)  # the second term: gathering and scattering
+
+    def potential(self, left: Floats, right: Floats) -> Floats:
+        return self.values @ self.products(left, right)
+
+    def coulomb_and_exchange(self, density: Floats) -> tuple[Floats, Floats]:
+        coulomb = self.unpack(self.values @ self._packed(density))[0]
+        half = _half_exchange(self.first, self.second, self.values, np.ascontiguousarray(density))
+        return coulomb, half + half.T
+
+    def factorised(self) -> "PairFactor":
+        factor, order = pivoted_cholesky(self.values.copy(), _CHOLESKY_TOLERANCE)
+        return PairFactor(self.first, self.second, self.orbitals, factor[np.argsort(order)])
+
+
+class PairFactor(_OverPairs):
+    """`values` is L, with (ij|kl) = Σ_R L_ijR L_klR."""
+
+    @property
+    def rank(self) -> int:
+        return self.values.shape[1]
+
+    @property
+    def flops(self) -> float:
+        return 4.0 * self.length * (self.rank + 10)
+
+    def potential(self, left: Floats, right: Floats) -> Floats:
+        return self.values @ (self.values.T @ self.products(left, right))
+
+    def coulomb_and_exchange(self, density: Floats) -> tuple[Floats, Floats]:
+        density = density.astype(self.dtype)
+        packed = self._packed(density).astype(self.dtype)
+        coulomb = self.unpack(self.values @ (self.values.T @ packed))[0]
+        exchange = np.zeros(density.shape)
+        for _, slabs in self._slabs():
+            rows = slabs.reshape(-1, self.orbitals)
+            exchange += rows.T @ (density @ slabs).reshape(rows.shape)
+        return coulomb.astype(float), exchange
+
+    def factorised(self) -> "PairFactor":
+        return self
+
+    def in_precision(self, dtype: type) -> "PairFactor":
+        return replace(self, values=self.values.astype(dtype, copy=False))
+
+    def transformed(self, left: Floats, right: Floats) -> Floats:
+        """L between two sets of orbitals, shape (left, right, R)."""
+        out = np.empty((left.shape[1], right.shape[1], self.rank))
+        for columns, slabs in self._slabs():
+            out[:, :, columns] = (left.T @ slabs @ right).transpose(1, 2, 0)
+        return out
+
+    def _slabs(self) -> Iterator[tuple[slice, Floats]]:
+        step = max(1, BLOCK // self.orbitals**2)
+        for start in range(0, self.rank, step):
+            columns = slice(start, start + step)
+            yield columns, self.unpack(self.values[:, columns])
+
+
+def exact_integrals(mol: gto.Mole, pairs: Pairs) -> PairMatrix:
+    """The four-centre integrals."""
+    return PairMatrix(pairs.first, pairs.second, pairs.orbitals, four_centre(mol, pairs))
+
+
+def fitted_integrals(mol: gto.Mole, pairs: Pairs, basis: Any, dtype: type) -> PairFactor:
+    """Density fitting in the Coulomb metric: L = (ij|A) (A|B)^(-1/2)."""
+    auxiliary = df.make_auxmol(mol, basis)
+    metric, order = pivoted_cholesky(auxiliary.intor("int2c2e", hermi=1), _AUXILIARY_DEPENDENCE)
+    rank = metric.shape[1]
+    triangle = np.asfortranarray(metric[:rank])
+    factor: Floats = np.empty((len(pairs), rank), dtype)
+    pieces = 1 + len(pairs) * auxiliary.nao // (4 * BLOCK)
+    for start, stop in pairwise(np.linspace(0, len(pairs.shells), pieces + 1).astype(int)):
+        block = three_centre(mol, auxiliary, pairs, range(start, stop)).take(order[:rank], axis=1)
+        solved = linalg.blas.dtrsm(1.0, triangle, block.T, lower=1, overwrite_b=1)
+        factor[pairs.starts[start] : pairs.starts[stop]] = solved.T
+    return PairFactor(pairs.first, pairs.second, pairs.orbitals, factor)
+
+
+@kernel(fastmath=True)
+def _gather(first: Ints, second: Ints, left: Floats, right: Floats) -> Floats:
+    out = np.empty((len(first), left.shape[1]), left.dtype)
+    for p in range(len(first)):
+        i, j = first[p], second[p]
+        scale = 0.5 if i == j else 1.0
+        for b in range(left.shape[1]):
+            out[p, b] = scale * (left[i, b] * right[j, b] + left[j, b] * right[i, b])
+    return out
+
+
+@kernel(fastmath=True)
+def _scatter(first: Ints, second: Ints, potential: Floats, orbitals: Floats) -> Floats:
+    out = np.zeros(orbitals.shape, orbitals.dtype)
+    for p in range(len(first)):
+        i, j = first[p], second[p]
+        for b in range(orbitals.shape[1]):
+            out[i, b] += potential[p, b] * orbitals[j, b]
+        if i != j:
+            for b in range(orbitals.shape[1]):
+                out[j, b] += potential[p, b] * orbitals[i, b]
+    return out
+
+
+@kernel
+def _half_exchange(first: Ints, second: Ints, integrals: Floats, density: Floats) -> Floats:
+    """A matrix that gives K when added to its transpose."""
+    out = np.zeros(density.shape)
+    for p in range(len(first)):
+        i, j = first[p], second[p]
+        for q in range(p + 1):
+            k, m = first[q], second[q]
+            value = integrals[p, q] / (1 << ((i == j) + (k == m) + (p == q)))
+            out[i, k] += value * density[j, m]
+            out[i, m] += value * density[j, k]
+            out[j, k] += value * density[i, m]
+            out[j, m] += value * density[i, k]
+    return out

@@ -1,0 +1,120 @@
+"""The keywords of `gf2` and `mp2`, checked."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from coulombkit.core.errors import InputError, positive, suggest, whole
+from coulombkit.core.text import parse_number
+from coulombkit.core.units import parse_quantity
+
+INTEGRALS = ("auto", "exact", "df", "thc", "grid")
+DEFAULT_ERROR = 1e-3  # Ha
+_SMALLEST_ERROR = 1e-6  # Ha; the time grid of a sampled run is no finer
+_MOST_SAMPLES = 10**9
+_LEAST_BETA, _MOST_BETA = 1e-3, 1e12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """docs/reference.md explains each one."""
+
+    beta: float | None = None
+    temperature: str | None = None
+    basis: str | None = None
+    charge: int | None = None
+    spin: int | None = None
+    unrestricted: bool = False
+    frozen_core: bool | int = False
+    integrals: str = "auto"
+    spacing: str | None = None
+    stochastic: bool = False
+    error: float | str | None = None
+    samples: int | None = None
+    correlate_with: Any = None
+    conv_tol: float | None = None
+    max_cycle: int = 100
+    max_memory: float | None = None
+    seed: int | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+    executor: Any = None
+    scheduler: str | None = None
+    mpi: bool = False
+    threads: int | None = None
+    max_time: float | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.integrals not in INTEGRALS:
+            raise InputError(
+                f"Unknown integrals {self.integrals!r}. {suggest(str(self.integrals), INTEGRALS)}"
+            )
+        if self.spacing is not None and self.integrals != "grid":
+            raise InputError("--spacing belongs to --integrals grid. Give both or neither.")
+        goals = [n for n in ("error", "samples", "correlate_with") if getattr(self, n) is not None]
+        if len(goals) > 1:
+            raise InputError(f"Give either {goals[0]} or {goals[1]}, not both.")
+        if goals and not self.stochastic:
+            raise InputError(f"{goals[0]} is for a sampled run. Add --stochastic, or drop it.")
+        if self.samples is not None:
+            whole(self.samples, "samples", most=_MOST_SAMPLES)
+        for name in ("conv_tol", "max_memory"):
+            if getattr(self, name) is not None:
+                positive(getattr(self, name), name)
+        whole(self.max_cycle, "max_cycle")
+        self._check_partner()
+        _ = self.inverse_temperature, self.target_error, self.grid_spacing
+
+    def _check_partner(self) -> None:
+        if self.correlate_with is None:
+            return
+        if getattr(self.correlate_with, "sampling", None) is None:
+            raise InputError("correlate_with must be the result of a finished stochastic run.")
+        if self.seed not in (None, self.correlate_with.seed):
+            raise InputError("correlate_with brings its own seed. Drop seed.")
+
+    @property
+    def inverse_temperature(self) -> float:
+        """β in 1/Ha."""
+        if (self.beta is None) == (self.temperature is None):
+            raise InputError('Give either --beta 50 (in 1/Ha) or --temperature "3000 K".')
+        if self.beta is not None:
+            beta = positive(self.beta, "beta")
+        else:
+            kt = parse_quantity(self.temperature, "temperature", "temperature")
+            if not kt > 0:
+                raise InputError(f"temperature must be above zero, not {self.temperature}.")
+            beta = 1 / kt
+        if not _LEAST_BETA <= beta <= _MOST_BETA:
+            raise InputError(
+                f"beta = {beta:g} /Ha is outside the limits, {_LEAST_BETA:g} to {_MOST_BETA:g}. "
+                "Check its unit: 50 is about 6300 K."
+            )
+        return beta
+
+    @property
+    def target_error(self) -> float | None:
+        """In Ha; None where the amount of sampling is fixed, or there is none."""
+        if not self.stochastic or self.samples is not None or self.correlate_with is not None:
+            return None
+        error = DEFAULT_ERROR if self.error is None else self.error
+        if isinstance(error, str):
+            bare = not error.strip()[-1:].isalpha()
+            error = (
+                parse_number(error.strip(), "error")
+                if bare
+                else parse_quantity(error, "energy", "error")
+            )
+        if positive(error, "error") < _SMALLEST_ERROR:
+            raise InputError(
+                f"error = {error:g} Ha is below the limit of {_SMALLEST_ERROR:g} Ha for sampling. "
+                "Drop --stochastic for that accuracy."
+            )
+        return float(error)
+
+    @property
+    def grid_spacing(self) -> float | None:
+        """In bohr."""
+        if self.spacing is None:
+            return None
+        return positive(parse_quantity(self.spacing, "length", "spacing"), "spacing")

@@ -1,0 +1,207 @@
+"""The results of `gf2` and `mp2`."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coulombkit.core.arrays import Complexes, Floats
+from coulombkit.core.errors import InputError
+from coulombkit.core.estimate import Estimate
+from coulombkit.core.figure import Panel, Series
+from coulombkit.core.record import Record, bulky
+from coulombkit.core.result import Result
+from coulombkit.core.table import Table
+from coulombkit.core.units import HARTREE_KELVIN
+from coulombkit.greens.jackknife import spread
+from coulombkit.greens.placement import Plan
+from coulombkit.greens.timegrid import TimeGrid, combine
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ImaginaryTimeFunction(Record):
+    """G or Σ over the atomic orbitals, in atomic units, with G(τ) = -⟨c(τ) c†⟩.
+
+    Values have the shape (spin,) + argument's shape + (AO, AO), with no spin axis if restricted.
+    """
+
+    _grid: TimeGrid
+    _values: Floats  # with the sign reversed, (spin, node, orbital, orbital)
+    _basis: Floats  # (spin, AO, orbital)
+
+    def __call__(self, tau: ArrayLike) -> Floats:
+        """At any τ, antiperiodic in β. τ = 0 means 0⁺, and τ = β means β⁻."""
+        times, beta = np.asarray(tau, dtype=float), self._grid.beta
+        if not np.isfinite(times).all():
+            raise InputError(f"tau must be finite, not {tau}.")
+        turns = np.where(times == beta, 0, np.floor(times / beta))
+        signs = -((-1.0) ** turns)
+        return self._evaluate(signs[..., None] * self._grid.at_times(times - turns * beta))
+
+    def matsubara(self, n: ArrayLike) -> Complexes:
+        """At iω_n, where ω_n = (2n + 1) π / β."""
+        index = np.asarray(n)
+        if not np.all(np.mod(index, 1) == 0):
+            raise InputError(f"n counts Matsubara frequencies and must be whole, not {n}.")
+        return self._evaluate(
+            self._grid.at_frequencies((2.0 * index + 1) * np.pi / self._grid.beta)
+        )
+
+    def _evaluate(self, matrix: np.ndarray) -> np.ndarray:
+        spins = zip(self._basis, self._values, strict=True)
+        values = np.array([basis @ combine(matrix, each) @ basis.T for basis, each in spins])
+        return values[0] if len(values) == 1 else values
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling(Record):
+    """What a correlated run repeats, and the energies that each leave out one group of triples."""
+
+    window: float
+    plan: Plan
+    replicas: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MP2Result(Result):
+    """The thermal MP2 energy. docs/reference.md lists the fields."""
+
+    method: str
+    formula: str
+    basis: str
+    orbitals: int
+    charge: int
+    spin: int
+    restricted: bool
+    frozen_core: int
+    beta: float
+    integrals: str
+    spacing: float | None
+    stochastic: bool
+    seed: int | None
+    samples: int | None
+    triples: int | None
+    energy: Estimate
+    correlation_energy: Estimate
+    hf_energy: Estimate
+    chemical_potential: Estimate
+    integral_error: Estimate
+    electrons: float
+    converged: bool
+    iterations: int
+    history: Estimate = bulky()
+    natural_occupations: Estimate = bulky()
+    sampling: Sampling | None = bulky()
+
+    def _quantities(self) -> dict[str, object]:
+        return {
+            "energy": self.energy,
+            "correlation energy": self.correlation_energy,
+            "Hartree-Fock energy": self.hf_energy,
+            "chemical potential": self.chemical_potential,
+        }
+
+    def _tables(self) -> list[Table]:
+        kind = "restricted" if self.restricted else "unrestricted"
+        frozen = f", {self.frozen_core} frozen" if self.frozen_core else ""
+        integrals = self.integrals
+        if integrals != "exact":
+            integrals += f", shifting the energy by {self.integral_error}"
+        sums = f"{self.triples or 0:,} triples, seed {self.seed}" if self.stochastic else "exact"
+        rows = self._quantities() | {
+            "electrons": f"{self.electrons:.6f}",
+            "orbitals": f"{self.orbitals}, {kind}{frozen}",
+            "integrals": integrals,
+            "self-energy": sums,
+            "converged": f"{'yes' if self.converged else 'NO'} ({self.iterations} iterations)",
+        }
+        title = (
+            f"{self.method.upper()} of {self.formula or 'a model'} in {self.basis}, "
+            f"β = {self.beta:.6g} /Ha ({HARTREE_KELVIN / self.beta:.5g} K)"
+        )
+        return [Table(title, list(rows.items()))]
+
+    def _panels(self) -> list[Panel]:
+        steps = np.arange(1, len(self.history.value) + 1)
+        occupations = self.natural_occupations
+        order = np.arange(1, len(occupations.value) + 1)
+        # The distance from a whole number is what correlation and temperature change.
+        halves = (
+            ("occupation", occupations.value <= 1, 0),
+            ("2 − occupation", occupations.value > 1, 2),
+        )
+        series = [
+            Series(
+                order[part], np.abs(occupations.value[part] - whole), occupations.error[part], name
+            )
+            for name, part, whole in halves
+        ]
+        return [
+            Panel(
+                f"{self.method.upper()} of {self.formula}",
+                "iteration" if self.method == "gf2" else "round",
+                "correlation energy (Ha)",
+                [Series(steps, self.history.value, self.history.error, style="joined")],
+            ),
+            Panel(
+                "Natural occupations",
+                "natural orbital",
+                "electrons or holes (e)",
+                series,
+                yscale="log",
+            ),
+        ]
+
+    def _row(self) -> dict[str, Any]:
+        names = "method formula basis beta integrals seed energy correlation_energy hf_energy"
+        return {name: getattr(self, name) for name in [*names.split(), "converged", "iterations"]}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class GF2Result(MP2Result):
+    """The self-consistent solution: MP2's fields, and what G and Σ give."""
+
+    natural_occupations: Estimate
+    free_energy: Estimate
+    grand_potential: Estimate
+    entropy: Estimate
+    dipole_moment: Estimate
+    ionisation_energy: Estimate
+    electron_affinity: Estimate
+    bias: Estimate
+    density_matrix: Floats = bulky()
+    fock_matrix: Floats = bulky()
+    chemical_potentials: Floats = bulky()
+    green: ImaginaryTimeFunction = bulky()
+    self_energy: ImaginaryTimeFunction = bulky()
+
+    def _quantities(self) -> dict[str, object]:
+        dipole = self.dipole_moment
+        size = Estimate(np.linalg.norm(dipole.value), np.max(dipole.error), dipole.unit)
+        return (
+            super()._quantities()
+            | {
+                "free energy": self.free_energy,
+                "grand potential": self.grand_potential,
+                "entropy": self.entropy,
+                "ionisation energy": self.ionisation_energy,
+                "electron affinity": self.electron_affinity,
+                "dipole moment": size,
+            }
+            | ({"bias removed": self.bias} if self.stochastic else {})
+        )
+
+
+def energy_difference(first: MP2Result, second: MP2Result) -> Estimate:
+    """E(second) - E(first). Where the two share their random vectors, by one `seed` or by
+    `correlate_with`, the error is that of the paired difference, which is far smaller."""
+    for result in (first, second):
+        if not isinstance(result, MP2Result):
+            raise InputError(f"Expected results of gf2 or mp2, found {type(result).__name__}.")
+    error = math.hypot(first.energy.error, second.energy.error)
+    if first.sampling and second.sampling and first.seed == second.seed:
+        paired = spread(second.sampling.replicas - first.sampling.replicas)
+        error = math.hypot(paired, second.integral_error.value - first.integral_error.value)
+    return Estimate(second.energy.value - first.energy.value, error, "Ha")

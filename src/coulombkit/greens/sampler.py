@@ -1,0 +1,122 @@
+"""Turning a goal into plans, and plans into batches."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from coulombkit.core.arrays import Floats, Ints
+from coulombkit.greens.journal import Journal, Shares
+from coulombkit.greens.placement import GROUPS, Plan, Tally, plan_for_error, plan_for_triples
+from coulombkit.greens.problem import Problem
+from coulombkit.greens.triples import Triples, batch_width, energy_batch
+
+_PILOT, _MAIN = range(2)  # separate streams: the placement must not know the triples that it places
+_PILOT_COUNT = 4  # for each group and node
+_BATCH_FLOPS = 3e9  # about a tenth of a second
+_MOST_COLUMNS = 8192
+_AIM = 0.96  # of the target error, so that one round is usually enough
+_MOST_GROWTH = 30.0  # of a plan in one step, which bounds the trust in an early estimate
+_ALL = tuple(range(GROUPS))
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """The sampling that MP2 and GF2 share. The current plan is the journal's "plan"."""
+
+    problem: Problem
+    journal: Journal
+    least: float = 0.0  # triples, whatever the target error
+
+    @property
+    def plan(self) -> Plan:
+        return self.journal.state["plan"]
+
+    @property
+    def target(self) -> float | None:
+        """What the target error leaves for sampling; at least a third, if the integrals use more."""
+        error = self.problem.options.target_error
+        if error is None:
+            return None
+        return math.sqrt(max(error**2 - self.problem.integral_deviation**2, error**2 / 9))
+
+    def start(self, roots: Floats, growth: float = math.inf) -> None:
+        """Make the first plan from a pilot, unless there is one."""
+        if "plan" in self.journal.state:
+            return
+        if partner := self.problem.options.correlate_with:
+            self.journal.state["plan"] = partner.sampling.plan
+            return
+        counts = np.full(len(self.problem.grid.nodes), _PILOT_COUNT)
+        batches = self.batches(Plan(counts, 0 * counts), purpose=_PILOT)
+        totals = self.sweep("pilot", energy_batch, roots, batches, {})
+        spreads = Tally(self.problem.grid.weights, counts, totals["moments"]).spreads
+        self.journal.state["plan"] = self._plan(
+            spreads, self.target, growth * GROUPS * counts.sum()
+        )
+
+    def refine(self, tally: Tally, error: float) -> bool:
+        """Enlarge the plan if the sampling `error` or the number of samples falls short."""
+        old, target, samples = self.plan, self.target, self.problem.options.samples
+        if target is not None and error > target:
+            # Parts of the error that the scores do not show shrink along with theirs.
+            aim = target * min(1.0, tally.error(old.exact) / error)
+            new = self._plan(tally.spreads, aim, _MOST_GROWTH * old.triples)
+        elif samples is not None and old.triples < samples * len(old.counts):
+            new = self._plan(tally.spreads, None, math.inf)
+        else:
+            return False
+        counts = np.maximum(new.counts, old.counts)
+        if (counts == old.counts).all() and (new.exact == old.exact).all():
+            counts = counts + 1 + counts // 8
+        self.journal.state["plan"] = Plan(counts, new.exact)
+        return True
+
+    def _plan(self, spreads: Floats, error: float | None, most: float) -> Plan:
+        exact_cost = getattr(self.problem.operator, "direct_flops", math.inf) / self._triple_flops
+        if error is None:
+            triples = (self.problem.options.samples or 0) * len(spreads)
+            return plan_for_triples(spreads, triples, exact_cost)
+        plan = plan_for_error(spreads, _AIM * error, exact_cost, self.least)
+        if plan.triples <= most:
+            return plan
+        return Plan(np.ceil(plan.counts * (most / plan.triples)).astype(int), plan.exact)
+
+    @property
+    def _triple_flops(self) -> float:
+        return 2 * self.problem.operator.flops + 13.0 * self.problem.reference.frames[0].size
+
+    def batches(
+        self,
+        plan: Plan,
+        done: Ints | None = None,
+        groups: tuple[int, ...] = _ALL,
+        purpose: int = _MAIN,
+    ) -> list[Triples]:
+        """The plan's triples past the counts `done`, cut by their cost alone."""
+        columns = max(batch_width(self.problem.operator), _BATCH_FLOPS / self._triple_flops)
+        step = max(1, int(min(columns, _MOST_COLUMNS)) // len(groups))
+        key = (self.journal.run.seed, purpose)
+        batches = []
+        for node, stop in enumerate(plan.counts.tolist()):
+            start = 0 if done is None else int(done[node])
+            edges = np.linspace(start, stop, 1 + -((start - stop) // step)).astype(int).tolist()
+            batches += [
+                Triples(key, node, groups, low, high, not plan.exact[node])
+                for low, high in zip(edges, edges[1:], strict=False)
+            ]
+        return batches
+
+    def sweep(
+        self,
+        stage: str,
+        function: Callable[[Any, Any], Shares],
+        roots: Floats,
+        batches: list[Any],
+        totals: dict[str, Floats],
+    ) -> dict[str, Floats]:
+        """Run batches. The totals always have "moments"."""
+        totals = {"moments": np.zeros((roots.shape[1], GROUPS, 2, 2))} | totals
+        return self.journal.sweep(stage, function, (self.problem.operator, roots), batches, totals)

@@ -1,0 +1,57 @@
+"""The fields and warnings that MP2 and GF2 results have in common."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from coulombkit.core.arrays import Floats
+from coulombkit.core.estimate import Estimate
+from coulombkit.greens.journal import Journal
+from coulombkit.greens.placement import FEWEST, GROUPS, Plan
+from coulombkit.greens.problem import Problem
+from coulombkit.greens.result import Sampling
+
+_HF_ERROR = 1e-9  # Ha; PySCF's default convergence threshold
+STOPPED = "The run was stopped before its end. With a checkpoint, the same command resumes it."
+
+
+def common_fields(
+    problem: Problem,
+    journal: Journal,
+    correlation: Estimate,
+    faults: list[str],
+    plan: Plan | None,
+    replicas: Floats | None,
+) -> dict[str, Any]:
+    """`correlation` has no error from the integrals yet. `faults` say why the run has not converged."""
+    options, hf_energy = problem.options, problem.reference.energy
+    deviation, target = problem.integral_deviation, options.target_error
+    error = (
+        math.hypot(correlation.error, deviation)
+        if options.stochastic
+        else correlation.error + deviation
+    )
+    if not faults and target is not None and error > target:
+        faults = [
+            f"The target error of {target:g} Ha is out of reach: the {problem.inputs['integrals']} "
+            f"integrals alone give {deviation:.1e} Ha. Use a larger error, or --integrals exact."
+        ]
+    notes = []
+    if options.samples is not None and options.samples < GROUPS * FEWEST:
+        notes.append(f"An error bar needs {GROUPS * FEWEST} samples or more, so more were drawn.")
+    history = np.reshape(journal.state.get("history", []), (-1, 3))
+    return problem.inputs | {
+        "samples": plan and plan.triples // len(plan.counts),
+        "triples": plan and plan.triples,
+        "energy": Estimate(hf_energy + correlation.value, error + _HF_ERROR, "Ha"),
+        "correlation_energy": Estimate(correlation.value, error, "Ha"),
+        "hf_energy": Estimate(hf_energy, _HF_ERROR, "Ha"),
+        "integral_error": problem.integral_error,
+        "converged": not faults,
+        "history": Estimate(history[:, 0], history[:, 1], "Ha"),
+        "sampling": None
+        if plan is None or replicas is None
+        else Sampling(problem.window, plan, replicas),
+        "warnings": (*faults, *notes, *journal.run.warnings),
+    }
