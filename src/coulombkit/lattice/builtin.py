@@ -65,7 +65,7 @@ def _wigner(cell: _Points, points: _Points, dimensions: int = 3) -> Callable[[st
 
 
 _CUBE = np.eye(3).tolist()
-_RUTILE_O = [(_RUTILE_U, _RUTILE_U, 0), (1 - _RUTILE_U, 1 - _RUTILE_U, 0)]
+_RUTILE_O = [(_RUTILE_U, _RUTILE_U, 0.0), (1 - _RUTILE_U, 1 - _RUTILE_U, 0.0)]
 _RUTILE_O += [(0.5 + _RUTILE_U, 0.5 - _RUTILE_U, 0.5), (0.5 - _RUTILE_U, 0.5 + _RUTILE_U, 0.5)]
 _TETRAHEDRAL = _moved(_FCC, 0.25, 0.25, 0.25)
 

@@ -79,7 +79,7 @@ def _decimal(value: arb, digits: int) -> str:
     middle = abs(float(value))
     decimals = digits - (math.floor(math.log10(middle)) + 1 if middle >= 0.5 else 0)
     decimals = max(decimals, 0)
-    scaled = int((value * arb(10) ** decimals + 0.5).mid().floor().unique_fmpz())
+    scaled = int((value * arb(10) ** decimals + 0.5).mid().floor().fmpz())
     text = str(abs(scaled)).zfill(decimals + 1)
     point = len(text) - decimals
     return ("-" * (scaled < 0) + text[:point] + "." + text[point:]).rstrip(".")

@@ -37,7 +37,7 @@ class Layout:
 
     def per_ion(self, values: Floats) -> Floats:
         """The occupancy-weighted sum of a value that each atom has."""
-        return np.bincount(self.ion_of_atom, self.shares * values)
+        return np.bincount(self.ion_of_atom, self.shares * values).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ def locate(crystal: Crystal) -> Layout:
     shares = np.ones(count) if crystal.occupancies is None else crystal.occupancies
     first, nearest, distances = contacts(atoms, _SAME_PLACE)
     leaders, ion_of_atom = np.unique(first[first], return_inverse=True)
-    filled = np.bincount(ion_of_atom, shares)[ion_of_atom]
+    filled = np.bincount(ion_of_atom, shares).astype(float)[ion_of_atom]
     if filled.max() > _FULL:
         a, b = np.flatnonzero(ion_of_atom == ion_of_atom[np.argmax(filled)])[:2]
         raise InputError(
@@ -66,10 +66,8 @@ def locate(crystal: Crystal) -> Layout:
             f"place, with a total occupancy of {filled.max():.3g}. Remove one, or give occupancies."
         )
     geometry = replace(atoms, positions=atoms.positions[leaders])
-    if len(leaders) < count:  # fewer positions may lie further apart than the search reached
-        shortest = contacts(geometry, _SAME_PLACE)[2].min()
-    else:
-        shortest = distances.min()
+    # Fewer positions may lie further apart than the first search reached.
+    shortest = (contacts(geometry, _SAME_PLACE)[2] if len(leaders) < count else distances).min()
     if not math.isfinite(shortest):
         raise InputError(f"the ions are all within {_SAME_PLACE} Å. Check the cell's lengths.")
     orbits = find_orbits(geometry, _colours(crystal, shares, ion_of_atom))
@@ -91,6 +89,7 @@ def charge(crystal: Crystal, given: Charges | None, background: bool) -> Ions:
     except InputError as error:
         raise InputError(" ".join([str(error), *layout.warnings])) from None
     orbits = layout.orbits
+    notes = () if crystal.background else notes  # such a structure is meant to be charged
     if np.any(charges != charges[orbits.first][orbits.site]):
         layout = replace(
             layout, orbits=find_orbits(layout.geometry, _classes(orbits.site, charges))

@@ -78,7 +78,7 @@ def write_cube(result: MadelungResult, path: str | os.PathLike[str], grid: Sizes
     text.writelines(line(n, *step / BOHR_ANGSTROM) for n, step in zip(shape, steps, strict=True))
     for symbol, charge, position in zip(ions.symbols, ions.charges, ions.positions, strict=True):
         text.write(line(_ATOMIC_NUMBERS.get(symbol, 0), charge, *position / BOHR_ANGSTROM))
-    column = "".join(" %12.5E" + "\n" * (k % 6 == 5 or k == shape[2] - 1) for k in range(shape[2]))
+    column = "".join(" %12.5E" * min(6, shape[2] - k) + "\n" for k in range(0, shape[2], 6))
     text.writelines(column % tuple(row) for row in (volts.value / HARTREE_EV).reshape(-1, shape[2]))
     try:
         write_atomically(path, text.getvalue().encode())

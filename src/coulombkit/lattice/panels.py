@@ -14,8 +14,8 @@ from coulombkit.lattice.methods.base import System
 from coulombkit.lattice.methods.clifford import cubic_repeats
 from coulombkit.lattice.result import IonTable, MadelungResult
 
-_SIZES = (6, 7, 8, 9, 10, 12, 16, 24, 40)
-_FEWEST_SIZES = 3
+_SIZES = (4, 5, 6, 8, 10, 13, 16, 19, 24, 29, 40)  # odd ones too, where Evjen's sum may differ
+_FEWEST_SIZES, _MOST_SIZES = 3, 6
 _MOST_TERMS = 2e9  # for one size, so that a picture takes seconds
 _MOST_PAIRS = 2e6
 _PIXELS = 120
@@ -38,7 +38,7 @@ def _convergence(result: MadelungResult, system: System) -> Panel | None:
         system = replace(system, geometry=replace(system.geometry, basis=system.geometry.reduced))
         method, shape = PREFERRED, cubic_repeats(system.geometry.reduced)
     pairs = result.n_ions**2 * np.prod(shape, dtype=float)
-    sizes = np.array([k for k in _SIZES if pairs * k ** len(shape) <= _MOST_TERMS])
+    sizes = np.array([k for k in _SIZES if pairs * k ** len(shape) <= _MOST_TERMS][-_MOST_SIZES:])
     if len(sizes) < _FEWEST_SIZES or pairs > _MOST_PAIRS or shape.max() > 100:
         return None
     sums = [potentials.on_supercell(system, method, k * shape) for k in sizes]
@@ -47,8 +47,9 @@ def _convergence(result: MadelungResult, system: System) -> Panel | None:
     errors = [np.abs(half).sum() * each.error for each in sums]
     limit = result.energy_limit or result.energy
     supercell = " × ".join("K" if n == 1 else f"{n}K" for n in shape)
+    kind = "cells" if result.supercell else "reduced cells"
     series = [
-        Series(1 / sizes**2, energies, errors, f"{method} sum, {supercell} cells", "joined"),
+        Series(1 / sizes**2, energies, errors, f"{method} sum, {supercell} {kind}", "joined"),
         Series([0.0], [limit.value], [limit.error], f"limit: {limit}"),
     ]
     title = f"{result.formula}: convergence, K = {sizes[0]} to {sizes[-1]}"
@@ -75,7 +76,7 @@ def _plane(result: MadelungResult, system: System) -> Panel:
     x, y = np.moveaxis(offsets @ axes.T, -1, 0)
     found, places = _ions_in_plane(ions, origin, edges)
     marks = [
-        (*(place @ axes.T).tolist(), str(result.sites.labels[ions.site[ion]]))
+        (float(place @ axes[0]), float(place @ axes[1]), str(result.sites.labels[ions.site[ion]]))
         for ion, place in zip(found[: _MOST_MARKS + 1], places, strict=False)
     ]
     surface = Surface(x, y, volts, "potential (V)", float(np.quantile(np.abs(volts), 0.92)))

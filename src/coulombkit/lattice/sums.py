@@ -21,7 +21,7 @@ from coulombkit.lattice.readers import as_crystal
 Function = Callable[[Floats], Any]
 
 _NUMPY_SLOWDOWN = 100  # against the compiled sum, for the limit of work
-_WINDOW_REACHES = (5.2, 5.8)  # two windows, whose errors fall as exp(-reach²)
+_WINDOW_REACHES = (5.6, 6.1)  # two windows, whose errors fall as exp(-reach²)
 
 
 def lattice_sum(

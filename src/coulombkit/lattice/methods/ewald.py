@@ -173,9 +173,10 @@ def _reciprocal_space(
     reciprocal = 2 * math.pi * np.linalg.inv(box)
 
     def k(axis: int) -> Floats:
-        return sum(index * step for index, step in zip(indices, reciprocal[axis], strict=True))
+        x, y, z = reciprocal[axis]
+        return indices[0] * x + indices[1] * y + indices[2] * z
 
-    squares = sum(k(axis) ** 2 for axis in range(3))
+    squares = k(0) ** 2 + k(1) ** 2 + k(2) ** 2
     squares[0, highest[1], highest[2]] = math.inf
     green = (
         np.exp(squares / (-4 * split.alpha**2)) / squares * (8 * math.pi / system.geometry.volume)

@@ -5,6 +5,7 @@ The waves are exp(2πi h·x) for fractional x, with 0 <= h_1 <= H_1, |h_2| <= H_
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -77,10 +78,11 @@ class DirectWaves(Waves):
             values[rows] = (planes.sum(axis=1) * first).real.sum(axis=0)
         return values
 
-    def _batches(self, count: int, stage: str) -> Any:
+    def _batches(self, count: int, stage: str) -> Iterator[slice]:
         size = max(32, _BATCH // (self._shape[0] * self._shape[1]))
         for start in range(0, count, size):
-            self._system.progress.update(stage, start / count)
+            if count > size:
+                self._system.progress.update(stage, start / count)
             yield slice(start, start + size)
 
     def _factors(self, points: Floats) -> list[Complexes]:
@@ -120,8 +122,8 @@ class MeshWaves(Waves):
     def _plan(self, kind: int, points: Floats, sign: int) -> Any:
         import finufft
 
-        options = {"eps": self.precision, "nthreads": thread_count(), "upsampfac": 2.0}
-        plan = finufft.Plan(kind, self._shape, isign=sign, showwarn=0, **options)
+        options: dict[str, Any] = {"nthreads": thread_count(), "upsampfac": 2.0, "showwarn": 0}
+        plan = finufft.Plan(kind, self._shape, eps=self.precision, isign=sign, **options)
         plan.setpts(*np.ascontiguousarray(2 * math.pi * points.T))
         return plan
 

@@ -1,4 +1,4 @@
-"""From whatever names a structure to a Crystal: built-in names, files and other programs' objects."""
+"""From whatever names a structure to a Crystal: built-in names, files and objects."""
 
 import os
 import re

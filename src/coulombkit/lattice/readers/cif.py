@@ -227,8 +227,8 @@ def _charges(block: Block, atoms: list[_Site]) -> tuple[Floats | None, list[str]
     charges = np.where(np.isnan(spelled), listed, spelled)
     differing = {atoms[n].label: listed[n] for n in np.flatnonzero(np.abs(listed - charges) > 0)}
     note = (
-        f"The charges follow the file's type symbols; its oxidation numbers differ ({spell(differing)})"
-        " and are not neutral."
+        "The charges follow the file's type symbols; its oxidation numbers differ "
+        f"({spell(differing)}) and are not neutral."
     )
     return None if np.isnan(charges).all() else charges, [note] if differing else []
 

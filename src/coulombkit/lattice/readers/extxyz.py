@@ -62,8 +62,8 @@ def _frame_end(lines: list[Line], start: int, name: str) -> int:
         end += 1
     if end - start - 2 != count:
         raise InputError(
-            f"{where}: the atom count is {count}, but {min(end, len(lines)) - start - 2} atom lines "
-            "follow. Correct the count, or copy the file again if it is cut off."
+            f"{where}: the atom count is {count}, but {min(end, len(lines)) - start - 2} atom "
+            "lines follow. Correct the count, or copy the file again if it is cut off."
         )
     return end
 
@@ -99,10 +99,9 @@ def _parse(frame: list[Line] | InputError, name: str, block: str | None) -> Crys
 
 
 def _items(value: str) -> list[str]:
-    """The words of a quoted or bracketed list. Commas separate them only in square brackets, or
-    beside decimal points."""
-    if value.startswith("[") or (value.count(".") >= value.count(",") > 0):
-        value = value.replace(",", " ")
+    """The words of a quoted or bracketed list. Among blanks, a comma with none after it may be a
+    decimal comma, and is kept for the message."""
+    value = re.sub(r",(?=\s)" if " " in value and value[0] != "[" else ",", " ", value)
     return re.sub(r"""["'\[\]{}]""", " ", value).split()
 
 

@@ -70,7 +70,7 @@ def _parse(lines: list[Line], name: str) -> Crystal:
             return from_cartesian(cell, symbols, coordinates * scale, name=name)
     if style[0] not in "dDfF":
         raise InputError(
-            f"{name}, line {lines[mode][0]}: expected 'Direct' or 'Cartesian', found {style[:40]!r}."
+            f"{name}, line {lines[mode][0]}: expected Direct or Cartesian, found {style[:40]!r}."
         )
     return Crystal(cell, symbols, coordinates, name=name)
 
@@ -102,7 +102,7 @@ def _species_and_counts(lines: list[Line], name: str) -> tuple[list[str], list[i
     rows = [(f"{name}, line {line[0]}", _words(line)) for line in lines]
     named = sum(bool(words) and not _SCALE.match(words[0]) for _, words in rows) or len(rows) // 2
     names = [find_symbol(_bare(word), where) for where, words in rows[:named] for word in words]
-    counts = []
+    counts: list[int] = []
     for where, words in rows[named:]:
         for word in words:
             if counts and word[0].isalpha():
@@ -132,7 +132,7 @@ def _atom_lines(lines: list[Line], start: int, count: int, name: str) -> list[Li
     velocities = more >= count and rest[0][0] > atoms[-1][0] + 1
     if len(atoms) < count or (more and not velocities):
         raise InputError(
-            f"{name}, line {lines[-1][0] if not more else rest[0][0]}: the counts add up to {count} "
+            f"{name}, line {(rest[0] if more else lines[-1])[0]}: the counts add up to {count} "
             f"atoms, but there are {len(atoms) + more} lines of coordinates. Correct the counts, "
             "or copy the file again if it is cut off."
         )

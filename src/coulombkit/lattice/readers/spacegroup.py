@@ -163,9 +163,9 @@ def orbit(setting: Setting, cell: Floats, site: Floats, occupancy: float, label:
         site = site + shifts[fixing].mean(axis=0)
     if occupancy > 0.95 and (split := ~fixing & (distances < _SPLIT)).any():
         raise InputError(
-            f"site {label} is split: symmetry puts its images {distances[split].min():.2f} Å apart, "
-            "so they overlap, yet each is fully occupied. Give its occupancy, or move it onto the "
-            "special position."
+            f"site {label} is split: symmetry puts its images {distances[split].min():.2f} Å "
+            "apart, so they overlap, yet each is fully occupied. Give its occupancy, or move it "
+            "onto the special position."
         )
     images = site @ setting.rotations + setting.translations
     images -= np.floor(images + 1e-12)
