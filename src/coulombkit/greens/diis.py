@@ -9,6 +9,8 @@ from coulombkit.core.record import Record
 from coulombkit.greens.dyson import Fields
 from coulombkit.greens.timegrid import TimeGrid
 
+_HISTORY_BYTES, _FEWEST_STEPS, _MOST_STEPS = 1e9, 5, 30
+
 
 def flatten(fields: Fields, grid: TimeGrid) -> Floats:
     """One vector whose norm is about that of the change in F + Σ(iω), in hartree."""
@@ -41,6 +43,10 @@ class Diis(Record):
     output_steps: list[Floats] = field(default_factory=list)
     residual_steps: list[Floats] = field(default_factory=list)
 
+    def restart(self) -> None:
+        """The equation has moved by a constant, or nearly: its slopes hold, its last point not."""
+        self.output = self.residual = None
+
     def extrapolate(self, output: Floats, residual: Floats) -> Floats:
         """The mix of the recent outputs whose residuals mix to the smallest norm."""
         dtype = np.float32 if self.single else np.float64
@@ -60,3 +66,9 @@ class Diis(Record):
         for weight, step in zip(weights, self.output_steps, strict=True):
             mixed -= weight * step
         return mixed
+
+
+def new_diis(single: bool, length: int) -> Diis:
+    """As deep as its share of the memory allows, for vectors of this length."""
+    depth = _HISTORY_BYTES / (length * (8 if single else 16))
+    return Diis(int(np.clip(depth, _FEWEST_STEPS, _MOST_STEPS)), single)

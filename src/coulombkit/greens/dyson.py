@@ -1,7 +1,9 @@
 """Dyson's equation, and the chemical potential. Arrays start with the spin, then the node."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -9,10 +11,10 @@ from scipy import optimize, special
 from coulombkit.core.arrays import Floats
 from coulombkit.core.record import Record
 from coulombkit.core.threads import thread_map
-from coulombkit.greens.timegrid import TimeGrid, combine, lehmann_kernel
+from coulombkit.greens.timegrid import Grids, TimeGrid, combine, lehmann_kernel
 
 _EMPTY = 40.0  # in kT: how far μ lies from the band of a spin that is empty or full
-_THREADED_ORBITALS = 64  # below this, starting threads takes longer than the inversions
+_THREADED_ORBITALS = 64  # below this, starting threads takes longer than the work
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,25 +30,32 @@ class Fields(Record):
 class Solution:
     """The Green's function of some fields."""
 
-    grid: TimeGrid
+    grids: Grids
     fields: Fields
     green: Floats  # -G(τ)
     levels: Floats  # the Fock eigenvalues, less μ
     log_determinant: float  # (1/β) Σ_spin Σ_n ln det(1 - G0 Σ); NaN unless asked for
 
-    def at(self, row: Floats, values: Floats) -> Floats:
-        """Apply a row over the nodes to each spin's matrices."""
-        return np.array([combine(row, each) for each in values])
-
     @cached_property
     def density(self) -> Floats:
         """P = -G(β⁻), for each spin."""
-        return self.at(self.grid.at_times(self.grid.beta), self.green)
+        return combine(self.grids.green.at_times(self.grids.beta), self.green)
+
+    @cached_property
+    def carriers(self) -> Floats:
+        """Tr G(β/2)², for each spin: about the number of thermally excited electrons and holes."""
+        middle = combine(self.grids.green.at_times(self.grids.beta / 2), self.green)
+        return np.sum(middle**2, axis=(1, 2))
 
     @cached_property
     def traces(self) -> Floats:
         """Tr Σ(τ_k) G(τ_l), shape (spin, k, l)."""
         return node_traces(self.fields.sigma, self.green)
+
+
+def matrix_map(function: Callable[[Any], Any], items: Iterable[Any], size: int) -> list[Any]:
+    """Apply a function that factorises matrices of this size, on threads where that pays."""
+    return thread_map(function, items) if size >= _THREADED_ORBITALS else list(map(function, items))
 
 
 def node_traces(left: Floats, right: Floats) -> Floats:
@@ -78,24 +87,24 @@ def free_green(grid: TimeGrid, levels: Floats, orbitals: Floats) -> Floats:
     return np.array([(orbitals * each) @ orbitals.T for each in occupations])
 
 
-def solve_dyson(grid: TimeGrid, fields: Fields, determinant: bool = False) -> Solution:
+def solve_dyson(grids: Grids, fields: Fields, determinant: bool = False) -> Solution:
     """G(iω) = [iω + μ - F - Σ(iω)]⁻¹ (Eq. 1), brought back to the nodes."""
     spins = zip(fields.fock, fields.sigma, fields.mu, strict=True)
     green, levels, logs = zip(
-        *(_solve_spin(grid, *spin, determinant) for spin in spins), strict=True
+        *(_solve_spin(grids, *spin, determinant) for spin in spins), strict=True
     )
-    return Solution(grid, fields, np.array(green), np.array(levels), sum(logs))
+    return Solution(grids, fields, np.array(green), np.array(levels), sum(logs))
 
 
 def _solve_spin(
-    grid: TimeGrid, fock: Floats, sigma: Floats, mu: float, determinant: bool
+    grids: Grids, fock: Floats, sigma: Floats, mu: float, determinant: bool
 ) -> tuple[Floats, Floats, float]:
-    shifted = fock - mu * np.eye(len(fock))
+    grid, shifted = grids.green, fock - mu * np.eye(len(fock))
     levels, orbitals = np.linalg.eigh(shifted)
     if not sigma.any():
         return free_green(grid, levels, orbitals), levels, 0.0
     omega = grid.frequencies
-    forward = grid.at_frequencies(omega)
+    forward = grids.sigma.at_frequencies(omega)
     # Real and imaginary parts of Σ(iω), each replaced by those of G(iω) in turn.
     parts = combine(np.array([forward.real, forward.imag]), sigma)
 
@@ -114,8 +123,7 @@ def _solve_spin(
         free = np.log(np.hypot(omega[n], levels) / scale).sum()
         return np.linalg.slogdet(matrix / scale)[1] - free
 
-    spread = thread_map if len(fock) >= _THREADED_ORBITALS else map
-    logs = np.array(list(spread(invert, range(len(omega)))))
+    logs = np.array(matrix_map(invert, range(len(omega)), len(fock)))
     return np.tensordot(grid.from_frequencies, parts, 2), levels, float(grid.sum_weights @ logs)
 
 
@@ -127,14 +135,14 @@ def next_chemical_potential(solution: Solution, electrons: Floats, resolution: f
     G, either of which would drive μ to the edge of a gap. Where too few electrons are thermally
     excited to fix μ, it is drawn to the middle of the quasiparticle gap.
     """
-    grid, fields = solution.grid, solution.fields
-    luttinger = np.einsum("kl,skl->s", grid.products[1], solution.traces)
+    grids, fields, beta = solution.grids, solution.fields, solution.grids.beta
+    luttinger = np.einsum("kl,skl->s", grids.products[1], solution.traces)
     excess = np.trace(solution.density, axis1=1, axis2=2) + luttinger - electrons
-    carriers = np.sum(solution.at(grid.at_times(grid.beta / 2), solution.green) ** 2, axis=(1, 2))
-    static = fields.fock + solution.at(grid.at_frequencies(np.pi / grid.beta).real, fields.sigma)
+    carriers = solution.carriers
+    static = fields.fock + combine(grids.sigma.at_frequencies(np.pi / beta).real, fields.sigma)
     middle = [
-        free_chemical_potential(np.linalg.eigvalsh(matrix), count, grid.beta)
+        free_chemical_potential(np.linalg.eigvalsh(matrix), count, beta)
         for matrix, count in zip(static, electrons, strict=True)
     ]
-    newton = np.clip(-excess / (carriers + resolution), -1, 1) / grid.beta
+    newton = np.clip(-excess / (carriers + resolution), -1, 1) / beta
     return fields.mu + newton + (middle - fields.mu) * resolution / (carriers + resolution)

@@ -12,7 +12,7 @@ from coulombkit.core.arrays import Floats
 from coulombkit.greens.dyson import Solution, node_traces
 from coulombkit.greens.integrals.operator import FockOperator
 from coulombkit.greens.reference import Reference
-from coulombkit.greens.timegrid import TimeGrid
+from coulombkit.greens.timegrid import Grids, combine
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ def mean_field(reference: Reference, operator: FockOperator, density: Floats) ->
     return MeanField(reference.energy + float(gain), fock)
 
 
-def phi_functional(grid: TimeGrid, sigma: Floats, green: Floats) -> float:
+def phi_functional(grids: Grids, sigma: Floats, green: Floats) -> float:
     """Φ = -¼ Σ_spin ∫ Tr Σ(τ) G(β-τ) dτ. With G0 and its Σ, this is the MP2 energy of Eq. 5."""
-    return -_spin_sum(grid.products[0], node_traces(sigma, green)) / 4
+    return -_spin_sum(grids.products[0], node_traces(sigma, green)) / 4
 
 
 def _spin_sum(matrix: Floats, traces: Floats) -> float:
@@ -46,22 +46,34 @@ def _spin_sum(matrix: Floats, traces: Floats) -> float:
 def internal_energy(solution: Solution, electrons: Floats, static: float, phi: float) -> float:
     """E = E_HF[P] - μ (Tr P - N) + Φ - ∫ s(τ) Tr Σ(τ) G'(β-τ) dτ - (β/4) Tr Σ(β/2) G(β/2).
 
-    s is the sawtooth of `TimeGrid.products`. Where Σ is the second-order Σ of G, an integration
+    s is the sawtooth of `Grids.products`. Where Σ is the second-order Σ of G, an integration
     by parts makes the last two terms equal to Φ, and this is the Galitskii-Migdal energy of Eq. 4.
     """
-    grid = solution.grid
-    middle = grid.at_times(grid.beta / 2)
-    dynamic = _spin_sum(
-        grid.products[2] + grid.beta / 4 * np.outer(middle, middle), solution.traces
-    )
+    dynamic = _spin_sum(_dynamic_weights(solution.grids), solution.traces)
     excess = np.trace(solution.density, axis1=1, axis2=2) - electrons
     return static - 2 * float(np.mean(solution.fields.mu * excess)) + phi - dynamic
 
 
+def energy_closing(grids: Grids, green: Floats, slope: Floats) -> Floats:
+    """C(τ) at Σ's nodes such that noise δΣ moves `internal_energy`, at self-consistency, by
+    -¼ Σ_spin ∫ Tr δΣ(τ) C(τ) dτ. `slope` is β ∂G/∂β at fixed τ/β and electron count.
+
+    Across a gap C(τ) is G(β-τ), as in Φ.
+    """
+    explicit = grids.products[0] + 4 * _dynamic_weights(grids)
+    closing = combine(explicit, green) + 4 * combine(grids.products[0], slope)
+    return closing / grids.sigma.weights[:, None, None]
+
+
+def _dynamic_weights(grids: Grids) -> Floats:
+    middle = np.outer(*(grid.at_times(grids.beta / 2) for grid in (grids.sigma, grids.green)))
+    return grids.products[2] + grids.beta / 4 * middle
+
+
 def free_energy(solution: Solution, electrons: Floats, static: float, phi: float) -> float:
     """Ω + μN, with Luttinger and Ward's Ω = -Tr ln(-G⁻¹) - Tr (F + Σ) G + E_HF[P] + Φ."""
-    grid, fields = solution.grid, solution.fields
-    free = -np.logaddexp(0.0, -grid.beta * solution.levels).sum() / grid.beta
+    grids, fields = solution.grids, solution.fields
+    free = -np.logaddexp(0.0, -grids.beta * solution.levels).sum() / grids.beta
     one_body = fields.mu @ electrons - np.sum(fields.fock * solution.density)
     per_spin = float(free - solution.log_determinant + one_body) / len(electrons)
-    return static + phi + 2 * per_spin + _spin_sum(grid.products[0], solution.traces)
+    return static + phi + 2 * per_spin + _spin_sum(grids.products[0], solution.traces)

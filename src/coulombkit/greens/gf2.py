@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 
 from coulombkit.core.estimate import Estimate
-from coulombkit.greens import energies, observables
-from coulombkit.greens.diis import Diis, flatten, unflatten
-from coulombkit.greens.dyson import Fields, Solution, next_chemical_potential, solve_dyson
-from coulombkit.greens.evaluators import Evaluator, ExactEvaluator, SampledEvaluator
+from coulombkit.greens import observables
+from coulombkit.greens.diis import flatten, new_diis, unflatten
+from coulombkit.greens.dyson import Solution
+from coulombkit.greens.iteration import Evaluator, Iterate, iterate
 from coulombkit.greens.journal import Journal, Stopped
-from coulombkit.greens.observables import Iterate
 from coulombkit.greens.options import Options
 from coulombkit.greens.placement import GROUPS
 from coulombkit.greens.problem import Problem, open_problem
 from coulombkit.greens.result import GF2Result, ImaginaryTimeFunction
+from coulombkit.greens.sampled import SampledEvaluator
 from coulombkit.greens.summary import STOPPED, common_fields
+from coulombkit.greens.summed import ExactEvaluator
 
 _CONV_TOL = 1e-8  # Ha
 _CONV_SHARE = 0.03  # of the sampling error, where there is one
 _RESIDUAL_PER_TOL = 10.0  # the energy is stationary, so it settles long before the fields
-_DIIS_DEPTH, _DIIS_DEPTH_LARGE = 12, 5
 
 
 def gf2(system: Any, **options: Any) -> GF2Result:
@@ -61,19 +61,17 @@ class _Loop:
             self._state.update(
                 trial=problem.start, last=None, history=[], settled=False, replicas=[]
             )
-            self._forget_steps()
+            length = len(flatten(problem.start, problem.grids.sigma))
+            self._state["diis"] = new_diis(problem.single, length)
 
     def solve(self) -> list[str]:
         """Iterate until the fields settle with a small enough error. Returns the faults."""
-        state, options = self._state, self._problem.options
+        state = self._state
         while True:
-            if state["settled"] and self._converged():
-                self._jackknife()
-                if not self._evaluator.refine(self.outcome()[1]["energy"].error):
-                    return []
-                self._forget_steps()
+            if state["settled"] and not self._go_on():
+                return []
             state["settled"] = False
-            if len(state["history"]) >= options.max_cycle:
+            if len(state["history"]) >= self._problem.options.max_cycle:
                 return [
                     f"GF2 did not converge in {len(state['history'])} iterations (residual "
                     f"{state['history'][-1][2]:.1e} Ha). Raise --max-cycle, lower --beta, or for "
@@ -82,34 +80,39 @@ class _Loop:
             self._iterate()
             self._journal.pause(save=True)
 
-    def _iterate(self) -> None:
-        problem, state = self._problem, self._state
-        reference, grid, trial = problem.reference, problem.grid, state["trial"]
-        solution = solve_dyson(grid, trial)
-        found = self._evaluator.evaluate(solution.green, f"iteration {len(state['history']) + 1}")
-        static = energies.mean_field(reference, problem.fock_operator, solution.density)
-        mu = next_chemical_potential(
-            solution, reference.electrons, observables.count_resolution(problem)
-        )
-        last = Iterate(Fields(static.fock, found.sigma, mu), found.phi, found.error)
-        phi = last.phi_at(solution, found.sigma)
-        energy = energies.internal_energy(solution, reference.electrons, static.energy, phi)
-        output = flatten(last.fields, grid)
-        residual = output - flatten(trial, grid)
+    def _go_on(self) -> bool:
+        """At a settled point: whether more iterations are needed. If so, the trial is advanced."""
+        state, evaluator = self._state, self._evaluator
+        more_triples = False
+        if not evaluator.calibrate(state["trial"], state["last"]):
+            evaluator.resample(state["trial"], state["last"])
+            more_triples = evaluator.refine(self.outcome()[1]["energy"].error)
+            if self._converged() and not more_triples:
+                return False
+        self._advance(more_triples)
+        return True
 
-        state["history"].append(
-            [energy - reference.energy, found.error, float(np.linalg.norm(residual))]
-        )
-        state.update(last=last, replicas=[])
+    def _iterate(self) -> None:
+        problem, state, grid = self._problem, self._state, self._problem.grids.sigma
+        stage = f"iteration {len(state['history']) + 1}"
+        last = iterate(problem, self._evaluator, state["trial"], stage)
+        residual = np.linalg.norm(flatten(last.fields, grid) - flatten(state["trial"], grid))
+        state["history"].append([last.energy - problem.reference.energy, last.error, residual])
+        state["last"] = last
+        self._journal.estimate = Estimate(last.energy, last.error, "Ha")
+        more_triples = self._evaluator.refine(last.error)
+        state["settled"] = self._converged() and not more_triples
+        if not state["settled"]:
+            self._advance(more_triples)
+
+    def _advance(self, more_triples: bool) -> None:
+        state, grid = self._state, self._problem.grids.sigma
+        output = flatten(state["last"].fields, grid)
+        better = state["diis"].extrapolate(output, output - flatten(state["trial"], grid))
+        state.update(trial=unflatten(better, state["trial"], grid), replicas=[])
         self._observed = None
-        self._journal.estimate = Estimate(energy, found.error, "Ha")
-        if self._evaluator.refine(found.error):
-            state["trial"] = unflatten(state["diis"].extrapolate(output, residual), trial, grid)
-            self._forget_steps()
-        elif self._converged():
-            state["settled"] = True
-        else:
-            state["trial"] = unflatten(state["diis"].extrapolate(output, residual), trial, grid)
+        if more_triples:
+            state["diis"].restart()
 
     def _converged(self) -> bool:
         history = self._state["history"]
@@ -119,27 +122,10 @@ class _Loop:
         tolerance = self._problem.options.conv_tol or max(_CONV_TOL, _CONV_SHARE * error)
         return abs(energy - before) < tolerance and residual < _RESIDUAL_PER_TOL * tolerance
 
-    def _forget_steps(self) -> None:
-        """Start DIIS afresh: steps taken with other triples belong to another equation."""
-        large = self._problem.operator.dtype is np.float32
-        self._state["diis"] = Diis(_DIIS_DEPTH_LARGE if large else _DIIS_DEPTH, single=large)
-
-    def _jackknife(self) -> None:
-        problem, state = self._problem, self._state
-        last, replicas = state["last"], state["replicas"]
-
-        def green() -> Any:
-            return solve_dyson(problem.grid, state["trial"]).green
-
-        for sigma, shift in self._evaluator.leave_one_out(green, last.fields.sigma, len(replicas)):
-            replicas.append(
-                observables.observe_without_group(problem, last, sigma) | {"phi": shift}
-            )
-
     def outcome(self) -> tuple[Solution, dict[str, Estimate], Any]:
-        """The last iterate's solution, its estimates, and the jackknife's energies if complete."""
+        """The last iterate's solution, its estimates, and the jackknife's scores if complete."""
         problem, state = self._problem, self._state
-        last = state["last"] or Iterate(state["trial"], 0.0, math.inf)
+        last = state["last"] or Iterate(state["trial"], 0.0, math.inf, 0.0, 0.0)
         if self._observed is None:
             before = observables.observe(problem, state["trial"], last, last.fields.sigma)[1]
             self._observed = (
@@ -152,7 +138,7 @@ class _Loop:
         return (
             solution,
             found,
-            np.array([each["energy"] for each in replicas]) if replicas else None,
+            np.array([each["score"] for each in replicas]) if replicas else None,
         )
 
 
@@ -188,6 +174,6 @@ def _result(
         density_matrix=2 * densities[0] if restricted else densities,
         fock_matrix=fock[0] if restricted else fock,
         chemical_potentials=fields.mu,
-        green=ImaginaryTimeFunction(solution.grid, solution.green, reference.frames),
-        self_energy=ImaginaryTimeFunction(solution.grid, fields.sigma, dual),
+        green=ImaginaryTimeFunction(solution.grids.green, solution.green, reference.frames),
+        self_energy=ImaginaryTimeFunction(solution.grids.sigma, fields.sigma, dual),
     )

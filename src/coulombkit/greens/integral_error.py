@@ -7,8 +7,8 @@ from coulombkit.core.estimate import Estimate
 from coulombkit.core.threads import thread_map
 from coulombkit.greens.dyson import Fields, solve_dyson
 from coulombkit.greens.integrals.operator import CoulombOperator
-from coulombkit.greens.timegrid import TimeGrid
-from coulombkit.greens.triples import Triples, scores, square_roots
+from coulombkit.greens.timegrid import Grids
+from coulombkit.greens.triples import Purpose, Triples, lines_of, scores
 
 _PILOT_TRIPLES = 8  # at each node
 _TRIPLES = 1000
@@ -17,7 +17,7 @@ _TRIPLES = 1000
 def integral_error(
     operator: CoulombOperator,
     benchmark: CoulombOperator,
-    grid: TimeGrid,
+    grids: Grids,
     start: Fields,
     frames: Floats,
 ) -> Estimate:
@@ -26,18 +26,21 @@ def integral_error(
     Both see the same triples, so nearly all noise cancels. The triples do not depend on the
     user's seed, and a run without sampling stays deterministic.
     """
-    roots, _ = square_roots(solve_dyson(grid, start).green, frames, np.float64)
+    grid, green = grids.sigma, grids.at_sigma_nodes(solve_dyson(grids, start).green)
+    lines, _ = lines_of(green, frames, np.float64)
 
-    def differences(purpose: int, counts: Ints) -> list[Floats]:
+    def differences(purpose: Purpose, counts: Ints) -> list[Floats]:
         def at_node(node: int) -> Floats:
             batch = Triples((0, purpose), node, (0,), 0, int(counts[node]))
-            ours, theirs = (scores(each, roots, batch)[1] for each in (operator, benchmark))
+            ours, theirs = (scores(each, lines, batch)[1] for each in (operator, benchmark))
             return grid.weights[node] * (ours - theirs)
 
         return thread_map(at_node, range(len(counts)))
 
-    pilot = differences(2, np.full(len(grid.nodes), _PILOT_TRIPLES))
+    pilot = differences(Purpose.INTEGRAL_PILOT, np.full(len(grid.nodes), _PILOT_TRIPLES))
     spreads = np.array([np.std(each) for each in pilot]) + 1e-300
-    values = differences(3, _PILOT_TRIPLES + (_TRIPLES * spreads / spreads.sum()).astype(int))
+    values = differences(
+        Purpose.INTEGRAL_ERROR, _PILOT_TRIPLES + (_TRIPLES * spreads / spreads.sum()).astype(int)
+    )
     variance = sum(np.var(each, ddof=1) / len(each) for each in values)
     return Estimate(sum(map(np.mean, values)), np.sqrt(variance), "Ha")

@@ -18,11 +18,11 @@ from coulombkit.greens.problem import Problem, open_problem
 from coulombkit.greens.result import MP2Result
 from coulombkit.greens.sampler import Sampler
 from coulombkit.greens.summary import STOPPED, common_fields
-from coulombkit.greens.triples import energy_batch, square_roots
+from coulombkit.greens.timegrid import Grids
+from coulombkit.greens.triples import energy_batch, lines_of
 
 # The energy is first order in the error of the orbitals, for which this is typical.
 _RELATIVE_ERROR = 1e-6
-_FIRST_ROUND = 8.0  # pilots at most, so that there is an estimate to show early on
 
 
 def mp2(system: Any, **options: Any) -> MP2Result:
@@ -65,10 +65,10 @@ def _sum_exactly(problem: Problem, journal: Journal) -> None:
 
 def _sample(problem: Problem, journal: Journal) -> None:
     """Round after round, each adding triples to those that are there."""
-    state, grid, sampler = journal.state, problem.grid, Sampler(problem, journal)
-    green = solve_dyson(grid, problem.start).green
-    roots, _ = square_roots(green, problem.reference.frames, problem.operator.dtype, soft_zero=0.0)
-    sampler.start(roots, _FIRST_ROUND)
+    state, grid, sampler = journal.state, problem.grids.sigma, Sampler(problem, journal)
+    green = solve_dyson(Grids(grid, grid), problem.start).green
+    lines, _ = lines_of(green, problem.reference.frames, problem.operator.dtype, soft_zero=0.0)
+    sampler.start(lines)
     nodes = len(grid.nodes)
     done = state.setdefault(
         "done",
@@ -86,7 +86,7 @@ def _sample(problem: Problem, journal: Journal) -> None:
             batches = [*fresh, *sampler.batches(plan, old and old.counts)]
             stage = f"round {len(state['history']) + 1}"
             totals = sampler.sweep(
-                stage, energy_batch, roots, batches, {"opposite": np.zeros(nodes)}
+                stage, energy_batch, lines, batches, {"opposite": np.zeros(nodes)}
             )
             done.update({name: done[name] + totals[name] for name in totals}, plan=plan)
             done["exact"] += fresh
@@ -100,7 +100,7 @@ def _sample(problem: Problem, journal: Journal) -> None:
 
 def _tally(problem: Problem, done: dict[str, Any]) -> tuple[Tally, Floats]:
     """The scores of the finished rounds, and the energy from each group alone."""
-    plan, weights = done["plan"], problem.grid.weights
+    plan, weights = done["plan"], problem.grids.sigma.weights
     tally = Tally(weights, plan.counts, done["moments"])
     return tally, tally.group_values(plan.exact) + (weights * plan.exact) @ done["opposite"]
 
@@ -111,7 +111,7 @@ def _result(problem: Problem, journal: Journal, faults: list[str]) -> MP2Result:
     plan, replicas = journal.state.get("done", {}).get("plan"), None
     if plan is not None:
         values = _tally(problem, journal.state["done"])[1]
-        replicas = (values.sum() - values) / (GROUPS - 1)
+        replicas = (values.mean() - values) / (GROUPS - 1)
     orbitals = np.linalg.eigh(reference.fock)[1]
     filling = special.expit(-problem.inputs["beta"] * problem.levels)
     density = properties.atomic_density(reference, (orbitals * filling[:, None, :]) @ orbitals.mT)

@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from pyscf import gto
 from coulombkit.core.arrays import Floats
 from coulombkit.core.errors import InputError
 from coulombkit.core.estimate import Estimate
-from coulombkit.core.run import Run, start_run
+from coulombkit.core.run import start_run
 from coulombkit.core.threads import thread_limit
 from coulombkit.greens import hartree_fock
 from coulombkit.greens.dyson import Fields, free_chemical_potential
@@ -26,9 +27,10 @@ from coulombkit.greens.memory import check_fits
 from coulombkit.greens.molecule import formula, frozen_orbitals, read_molecule
 from coulombkit.greens.options import Options
 from coulombkit.greens.reference import Reference, build_reference
-from coulombkit.greens.timegrid import TimeGrid, time_grid
+from coulombkit.greens.timegrid import Grids, time_grid
 
-EXACT_ACCURACY, SAMPLED_ACCURACY, _COARSE_ACCURACY = 1e-10, 1e-6, 1e-3  # of the time grid
+# Of the time grids, for Σ and for G.
+_EXACT_ACCURACY, _SAMPLED_ACCURACY, _ROUGH_ACCURACY = (1e-10, 1e-10), (5e-4, 3e-8), (1e-3, 1e-3)
 _WIDEST = 2.0**24  # β times the window: past it, β - τ loses the digits that the grid needs
 _SAME_ENERGY = 1e-6  # Ha; two mean fields further apart are two different states
 
@@ -47,21 +49,31 @@ class Problem:
     mu: Floats
     window: float
 
-    @property
-    def grid(self) -> TimeGrid:
-        accuracy = SAMPLED_ACCURACY if self.options.stochastic else EXACT_ACCURACY
+    @cached_property
+    def grids(self) -> Grids:
+        accuracy = _SAMPLED_ACCURACY if self.options.stochastic else _EXACT_ACCURACY
         beta = self.options.inverse_temperature
         if beta * self.window > _WIDEST:
             raise InputError(
                 f"beta = {beta:g} /Ha is past the limit of {_WIDEST / self.window:g} for this "
                 "molecule's range of orbital energies. Use less: 1000 is already 316 K."
             )
-        return time_grid(beta, self.window, accuracy)
+        return _grids(beta, self.window, accuracy)
 
     @property
     def start(self) -> Fields:
         """Hartree-Fock at this temperature."""
-        return _free_fields(self.reference, self.mu, self.grid)
+        return _free_fields(self.reference, self.mu, self.grids)
+
+    @property
+    def single(self) -> bool:
+        """Whether the sampled products are in single precision."""
+        return self.operator.dtype is np.float32
+
+    @property
+    def count_resolution(self) -> float:
+        """The fewest thermally excited electrons that can still fix μ."""
+        return 1e-4 if self.options.stochastic else 1e-7
 
     @property
     def integral_deviation(self) -> float:
@@ -184,7 +196,7 @@ def _set_up(
     if "integral_error" not in journal.state:
         error = Estimate(0.0, 0.0, "Ha")
         if integrals.benchmark is not None:
-            coarse = time_grid(min(beta, _WIDEST / window), window, _COARSE_ACCURACY)
+            coarse = _grids(min(beta, _WIDEST / window), window, _ROUGH_ACCURACY)
             start = _free_fields(reference, mu, coarse)
             error = integral_error(
                 integrals.operator, integrals.benchmark(), coarse, start, reference.frames
@@ -196,6 +208,10 @@ def _set_up(
     )
 
 
-def _free_fields(reference: Reference, mu: Floats, grid: TimeGrid) -> Fields:
+def _grids(beta: float, window: float, accuracies: tuple[float, float]) -> Grids:
+    return Grids(*(time_grid(beta, window, accuracy) for accuracy in accuracies))
+
+
+def _free_fields(reference: Reference, mu: Floats, grids: Grids) -> Fields:
     spins, *matrix = reference.fock.shape
-    return Fields(reference.fock, np.zeros((spins, len(grid.nodes), *matrix)), mu)
+    return Fields(reference.fock, np.zeros((spins, len(grids.sigma.nodes), *matrix)), mu)

@@ -43,12 +43,12 @@ def extended_koopmans(solution: Solution) -> tuple[float, float]:
     Removal energies solve V c = ε P c with V = ⟨c†[c, H]⟩ = F P + (Σ * G)(0⁻), the slope of G at
     β. Addition energies solve the same with F - V and 1 - P.
     """
-    grid, fields = solution.grid, solution.fields
+    grids, fields = solution.grids, solution.fields
     removal, addition = [], []
     for fock, sigma, green, density in zip(
         fields.fock, fields.sigma, solution.green, solution.density, strict=True
     ):
-        mirrored = combine(grid.products[0], green)
+        mirrored = combine(grids.products[0], green)
         size = len(fock)
         moment = fock @ density - sigma.reshape(-1, size).T @ mirrored.reshape(-1, size)
         occupations, orbitals = np.linalg.eigh(density)

@@ -15,8 +15,7 @@ from coulombkit.core.record import Record, bulky
 from coulombkit.core.result import Result
 from coulombkit.core.table import Table
 from coulombkit.core.units import HARTREE_KELVIN
-from coulombkit.greens.jackknife import spread
-from coulombkit.greens.placement import Plan
+from coulombkit.greens.placement import GROUPS, Plan
 from coulombkit.greens.timegrid import TimeGrid, combine
 
 
@@ -57,7 +56,7 @@ class ImaginaryTimeFunction(Record):
 
 @dataclass(frozen=True, eq=False)
 class Sampling(Record):
-    """What a correlated run repeats, and the energies that each leave out one group of triples."""
+    """What a correlated run repeats, and how the energy moves without each group of triples."""
 
     window: float
     plan: Plan
@@ -202,6 +201,6 @@ def energy_difference(first: MP2Result, second: MP2Result) -> Estimate:
             raise InputError(f"Expected results of gf2 or mp2, found {type(result).__name__}.")
     error = math.hypot(first.energy.error, second.energy.error)
     if first.sampling and second.sampling and first.seed == second.seed:
-        paired = spread(second.sampling.replicas - first.sampling.replicas)
+        paired = math.sqrt(GROUPS - 1) * np.std(second.sampling.replicas - first.sampling.replicas)
         error = math.hypot(paired, second.integral_error.value - first.integral_error.value)
     return Estimate(second.energy.value - first.energy.value, error, "Ha")

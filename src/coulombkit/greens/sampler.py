@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,14 @@ from coulombkit.core.arrays import Floats, Ints
 from coulombkit.greens.journal import Journal, Shares
 from coulombkit.greens.placement import GROUPS, Plan, Tally, plan_for_error, plan_for_triples
 from coulombkit.greens.problem import Problem
-from coulombkit.greens.triples import Triples, batch_width, energy_batch
+from coulombkit.greens.triples import Lines, Purpose, Triples, batch_width, energy_batch
 
-_PILOT, _MAIN = range(2)  # separate streams: the placement must not know the triples that it places
 _PILOT_COUNT = 4  # for each group and node
 _BATCH_FLOPS = 3e9  # about a tenth of a second
 _MOST_COLUMNS = 8192
 _AIM = 0.96  # of the target error, so that one round is usually enough
 _MOST_GROWTH = 30.0  # of a plan in one step, which bounds the trust in an early estimate
+_FIRST_PLAN = 10_000  # triples at most: early iterations need no more, and an estimate shows soon
 _ALL = tuple(range(GROUPS))
 
 
@@ -36,25 +37,25 @@ class Sampler:
 
     @property
     def target(self) -> float | None:
-        """What the target error leaves for sampling; at least a third, if the integrals use more."""
+        """What the target error leaves for sampling after the integrals; at least a third."""
         error = self.problem.options.target_error
         if error is None:
             return None
         return math.sqrt(max(error**2 - self.problem.integral_deviation**2, error**2 / 9))
 
-    def start(self, roots: Floats, growth: float = math.inf) -> None:
+    def start(self, lines: Lines) -> None:
         """Make the first plan from a pilot, unless there is one."""
         if "plan" in self.journal.state:
             return
         if partner := self.problem.options.correlate_with:
             self.journal.state["plan"] = partner.sampling.plan
             return
-        counts = np.full(len(self.problem.grid.nodes), _PILOT_COUNT)
-        batches = self.batches(Plan(counts, 0 * counts), purpose=_PILOT)
-        totals = self.sweep("pilot", energy_batch, roots, batches, {})
-        spreads = Tally(self.problem.grid.weights, counts, totals["moments"]).spreads
+        counts = np.full(len(self.problem.grids.sigma.nodes), _PILOT_COUNT)
+        batches = self.batches(Plan(counts, 0 * counts), purpose=Purpose.PILOT)
+        totals = self.sweep("pilot", energy_batch, lines, batches, {})
+        spreads = Tally(self.problem.grids.sigma.weights, counts, totals["moments"]).spreads
         self.journal.state["plan"] = self._plan(
-            spreads, self.target, growth * GROUPS * counts.sum()
+            spreads, self.target, max(_FIRST_PLAN, 1.2 * self.least)
         )
 
     def refine(self, tally: Tally, error: float) -> bool:
@@ -93,7 +94,7 @@ class Sampler:
         plan: Plan,
         done: Ints | None = None,
         groups: tuple[int, ...] = _ALL,
-        purpose: int = _MAIN,
+        purpose: Purpose = Purpose.MAIN,
     ) -> list[Triples]:
         """The plan's triples past the counts `done`, cut by their cost alone."""
         columns = max(batch_width(self.problem.operator), _BATCH_FLOPS / self._triple_flops)
@@ -105,7 +106,7 @@ class Sampler:
             edges = np.linspace(start, stop, 1 + -((start - stop) // step)).astype(int).tolist()
             batches += [
                 Triples(key, node, groups, low, high, not plan.exact[node])
-                for low, high in zip(edges, edges[1:], strict=False)
+                for low, high in pairwise(edges)
             ]
         return batches
 
@@ -113,10 +114,10 @@ class Sampler:
         self,
         stage: str,
         function: Callable[[Any, Any], Shares],
-        roots: Floats,
+        lines: Lines,
         batches: list[Any],
         totals: dict[str, Floats],
     ) -> dict[str, Floats]:
         """Run batches. The totals always have "moments"."""
-        totals = {"moments": np.zeros((roots.shape[1], GROUPS, 2, 2))} | totals
-        return self.journal.sweep(stage, function, (self.problem.operator, roots), batches, totals)
+        totals = {"moments": np.zeros((lines.roots.shape[1], GROUPS, 2, 2))} | totals
+        return self.journal.sweep(stage, function, (self.problem.operator, lines), batches, totals)

@@ -29,7 +29,10 @@ def lehmann_kernel(tau: ArrayLike, energies: Floats, beta: float) -> Floats:
 
 
 def combine(matrix: np.ndarray, values: Floats) -> np.ndarray:
-    """Apply a (..., node) matrix to values of shape (node, n, n)."""
+    """Apply a (..., node) matrix to values of shape (node, n, n), or to each spin's of
+    shape (spin, node, n, n)."""
+    if values.ndim == 4:
+        return np.array([combine(matrix, each) for each in values])
     if np.iscomplexobj(matrix):
         return combine(matrix.real, values) + 1j * combine(matrix.imag, values)
     return np.tensordot(matrix, values, 1)
@@ -60,25 +63,15 @@ class TimeGrid(Record):
         ) @ self._fit
 
     @cached_property
-    def _quadrature(self) -> tuple[Floats, Floats]:
+    def quadrature(self) -> tuple[Floats, Floats]:
+        """Dense points and weights, symmetric about β/2 and with a panel edge there."""
         return _time_panels(self.beta, self.poles[-1])
 
     @cached_property
     def weights(self) -> Floats:
         """∫ f dτ = weights · f(nodes)."""
-        tau, weights = self._quadrature
+        tau, weights = self.quadrature
         return weights @ self.at_times(tau)
-
-    @cached_property
-    def products(self) -> Floats:
-        """Three (node, node) matrices Q with a · Q · b equal to the integrals over τ of
-        a(τ) b(β-τ),  s(τ) a(τ) b(β-τ)  and  s(τ) a(τ) b'(β-τ),
-        where s is τ below β/2 and τ - β above."""
-        tau, weights = self._quadrature
-        values, slopes = self.at_times(tau), self.at_times(tau, slope=True)
-        sawtooth = np.where(tau < self.beta / 2, tau, tau - self.beta)
-        terms = ((weights, values), (weights * sawtooth, values), (weights * sawtooth, slopes))
-        return np.array([(values.T * weight) @ right[::-1] for weight, right in terms])
 
     @cached_property
     def _frequency_fit(self) -> tuple[Floats, Floats]:
@@ -110,6 +103,37 @@ class TimeGrid(Record):
         """(1/β) Σ_n f(iω_n) = sum_weights · Re f(frequencies), for f that falls as 1/ω²."""
         start, end = self.at_times([0.0, self.beta])
         return (end - start) / 2 @ self.from_frequencies[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Grids:
+    """The grids of Σ and of G. A sampled Σ has noise up to its last basis function, and Dyson's
+    equation turns that into higher ones, so G then needs the finer grid."""
+
+    sigma: TimeGrid
+    green: TimeGrid
+
+    @property
+    def beta(self) -> float:
+        return self.green.beta
+
+    @cached_property
+    def products(self) -> Floats:
+        """Three (Σ's node, G's node) matrices Q with Σ · Q · G equal to the integrals over τ of
+        Σ(τ) G(β-τ),  s(τ) Σ(τ) G(β-τ)  and  s(τ) Σ(τ) G'(β-τ),
+        where the sawtooth s is τ below β/2 and τ - β above."""
+        tau, weights = self.green.quadrature
+        values, slopes = self.green.at_times(tau), self.green.at_times(tau, slope=True)
+        sawtooth = np.where(tau < self.beta / 2, tau, tau - self.beta)
+        terms = ((weights, values), (weights * sawtooth, values), (weights * sawtooth, slopes))
+        left = self.sigma.at_times(tau).T
+        return np.array([(left * weight) @ right[::-1] for weight, right in terms])
+
+    def at_sigma_nodes(self, green: Floats) -> Floats:
+        """G of shape (spin, node, n, n) where Σ is evaluated."""
+        if self.sigma is self.green:
+            return green
+        return combine(self.green.at_times(self.sigma.nodes), green)
 
 
 @lru_cache(maxsize=8)

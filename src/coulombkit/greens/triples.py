@@ -11,13 +11,14 @@ hypercontracted integrals can also give it exactly.
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
 from coulombkit.core.arrays import Floats
 from coulombkit.core.streams import stream
-from coulombkit.core.threads import thread_map
+from coulombkit.greens.dyson import matrix_map
 from coulombkit.greens.integrals.operator import CoulombOperator
 from coulombkit.greens.integrals.thc import Hypercontraction
 from coulombkit.greens.journal import Shares
@@ -27,21 +28,48 @@ from coulombkit.greens.journal import Shares
 _SOFT_ZERO = 1e-7
 
 
-def square_roots(
-    green: Floats, frames: Floats, dtype: type, soft_zero: float = _SOFT_ZERO
-) -> tuple[Floats, Floats]:
-    """Eq. 7's √G(τ), shape (spin, node, AO, orbital), and the positive part of G that it squares to."""
+class Purpose(IntEnum):
+    """Each has its own random streams. A placement must not know the triples that it places."""
+
+    PILOT = 0
+    MAIN = 1
+    PROBE = 2
+    INTEGRAL_PILOT = 3
+    INTEGRAL_ERROR = 4
+
+
+@dataclass(frozen=True)
+class Lines:
+    """What the triples need of G, by spin and node."""
+
+    roots: Floats  # Eq. 7's √G(τ), (AO, orbital)
+    closers: Floats  # (AO, AO); a triple's score is -¼ Σ_spin Tr Σ · closer
+
+
+def lines_of(
+    green: Floats,
+    frames: Floats,
+    dtype: type,
+    closing: Floats | None = None,
+    soft_zero: float = _SOFT_ZERO,
+) -> tuple[Lines, Floats]:
+    """Also the positive part of G, which the roots square to. Scores are shares of Φ, unless
+    another `closing` than G(β-τ) is given."""
     roots: Floats = np.empty((*green.shape[:2], *frames.shape[1:]), dtype)
     positive = np.empty(green.shape)
 
     def take_root(index: tuple[int, ...]) -> None:
         values, vectors = np.linalg.eigh(green[index])
         values = np.maximum(values, 0.0)
-        root = (vectors * (values / np.sqrt(values + soft_zero + 1e-300))) @ vectors.T
+        half = vectors * np.sqrt(values / np.sqrt(values + soft_zero + 1e-300))
+        root = half @ half.T
         roots[index], positive[index] = frames[index[0]] @ root, root @ root.T
 
-    thread_map(take_root, np.ndindex(green.shape[:2]))
-    return roots, positive
+    matrix_map(take_root, np.ndindex(green.shape[:2]), green.shape[-1])
+    if closing is None:
+        return Lines(roots, (roots @ roots.mT)[:, ::-1]), positive
+    basis = frames[:, None].astype(dtype)
+    return Lines(roots, basis @ closing @ basis.mT), positive
 
 
 def batch_width(operator: CoulombOperator) -> int:
@@ -77,13 +105,15 @@ class Triples:
 
 
 def scores(
-    operator: CoulombOperator, roots: Floats, batch: Triples, sigma: Floats | None = None
+    operator: CoulombOperator, lines: Lines, batch: Triples, sigma: Floats | None = None
 ) -> Floats:
-    """Each triple's same-spin and whole share of Φ for a unit of τ, shape (2, triple).
+    """Each triple's same-spin and whole score for a unit of τ, shape (2, triple).
 
     If `sigma` (spin, AO, AO) is given, the triples' self-energies are added to it.
     """
-    forward, backward = (roots[:, k].astype(operator.dtype) for k in (batch.node, -1 - batch.node))
+    forward, backward = (
+        lines.roots[:, k].astype(operator.dtype, copy=False) for k in (batch.node, -1 - batch.node)
+    )
     spins, _, size = forward.shape
     signs = batch.signs(spins * 3 * size).reshape(spins, 3, size, -1)
     out = np.zeros((2, signs.shape[-1]))
@@ -92,9 +122,12 @@ def scores(
         block = slice(columns[0], columns[-1] + 1)
         vectors = _vectors(operator, forward, backward, signs[..., block].astype(operator.dtype))
         for spin, (same, opposite) in enumerate(vectors):
-            closed = [backward[spin].T @ each for each in opposite]
-            closed_same = closed[0] - closed[1] if spins == 1 else backward[spin].T @ same
-            norms = [np.einsum("ib,ib->b", each, each) for each in (closed_same, *closed)]
+            closer = lines.closers[spin, batch.node]
+            closed = [closer @ each for each in opposite]
+            closed.insert(0, closed[0] - closed[1] if spins == 1 else closer @ same)
+            norms = [
+                np.einsum("ib,ib->b", *pair) for pair in zip((same, *opposite), closed, strict=True)
+            ]
             out[0, block] += norms[0]
             out[1, block] += sum(norms)
             if sigma is not None:
@@ -126,22 +159,22 @@ def _moments(batch: Triples, values: Floats) -> Shares:
     return [("moments", (batch.node, list(batch.groups)), sums)]
 
 
-def energy_batch(shared: tuple[Any, Floats], batch: Triples | int) -> Shares:
+def energy_batch(shared: tuple[Any, Lines], batch: Triples | int) -> Shares:
     """Scores of some triples, or the exact opposite-spin share at a node and its mirror image."""
-    operator, roots = shared
+    operator, lines = shared
     if isinstance(batch, Triples):
-        return _moments(batch, scores(operator, roots, batch))
-    bubbles = [ahead * behind for ahead, behind in _on_points(operator, roots, batch)]
+        return _moments(batch, scores(operator, lines, batch))
+    bubbles = [ahead * behind for ahead, behind in _on_points(operator, lines.roots, batch)]
     return [("opposite", [batch, -1 - batch], -operator.ring(bubbles) / 2)]
 
 
-def sigma_batch(shared: tuple[Any, Floats], batch: Triples | int) -> Shares:
+def sigma_batch(shared: tuple[Any, Lines], batch: Triples | int) -> Shares:
     """As `energy_batch`, with the self-energies over the atomic orbitals."""
-    operator, roots = shared
+    operator, lines = shared
     if not isinstance(batch, Triples):
-        return _opposite_spin(operator, roots, batch)
-    sigma = np.zeros((len(roots), roots.shape[2], roots.shape[2]), roots.dtype)
-    values = scores(operator, roots, batch, sigma)
+        return _opposite_spin(operator, lines.roots, batch)
+    sigma = np.zeros_like(lines.closers[:, 0])
+    values = scores(operator, lines, batch, sigma)
     return [*_moments(batch, values), ("sampled", (slice(None), batch.node), sigma)]
 
 

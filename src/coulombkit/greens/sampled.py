@@ -1,0 +1,166 @@
+"""The sampled self-energy for the GF2 loop, and the work behind its error bars."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from coulombkit.core.arrays import Floats
+from coulombkit.greens import energies, observables
+from coulombkit.greens.dyson import Fields, solve_dyson
+from coulombkit.greens.iteration import Evaluation, Evaluator, Iterate
+from coulombkit.greens.journal import Journal
+from coulombkit.greens.placement import FEWEST, GROUPS, Plan, Tally
+from coulombkit.greens.problem import Problem
+from coulombkit.greens.response import Response
+from coulombkit.greens.sampler import Sampler
+from coulombkit.greens.triples import Lines, Purpose, lines_of, sigma_batch
+
+# With fewer triples for each orbital the noise in Σ is no small perturbation: the bias outgrows
+# the error, and the iteration may not converge.
+_TRIPLES_PER_ORBITAL = 30
+_FOLLOWED_GROUPS = 8  # whose noise is followed through the self-consistency
+_COOLING = 1e-3  # the relative step in β for ∂G/∂β
+
+
+@dataclass(frozen=True)
+class _FixedTriples(Evaluator):
+    """Σ from one plan's triples, which are the same at every call."""
+
+    sampler: Sampler
+    plan: Plan
+    purpose: Purpose
+
+    def evaluate(self, green: Floats, stage: str) -> Evaluation:
+        return Evaluation(self.sweep(self.lines(green)[0], stage)[0], 0.0, 0.0)
+
+    def lines(self, green: Floats, closing: Floats | None = None) -> tuple[Lines, Floats]:
+        problem = self.sampler.problem
+        at_nodes = problem.grids.at_sigma_nodes(green)
+        return lines_of(at_nodes, problem.reference.frames, problem.operator.dtype, closing)
+
+    def sweep(
+        self, lines: Lines, stage: str, group: int | None = None
+    ) -> tuple[Floats, Floats, Floats]:
+        """Σ, its sampled part, and the scores' moments. One group alone has only a sampled part."""
+        groups = tuple(range(GROUPS)) if group is None else (group,)
+        nodes = self.plan.exact_nodes if group is None else []
+        batches = [*nodes, *self.sampler.batches(self.plan, groups=groups, purpose=self.purpose)]
+        totals = {
+            name: np.zeros_like(lines.closers) for name in ("sampled", "exact")[: 1 + bool(nodes)]
+        }
+        totals = self.sampler.sweep(stage, sigma_batch, lines, batches, totals)
+        sampled = self._in_frames(totals["sampled"]) / (
+            len(groups) * self.plan.counts[:, None, None]
+        )
+        sigma = sampled + self._in_frames(totals["exact"]) if nodes else sampled
+        return sigma, sampled, totals["moments"]
+
+    def _in_frames(self, sums: Floats) -> Floats:
+        frames = self.sampler.problem.reference.frames[:, None].astype(sums.dtype)
+        sigma = (frames.mT @ sums @ frames).astype(float)
+        return (sigma + sigma.mT) / 2
+
+
+class SampledEvaluator(Evaluator):
+    """Random vectors that stay the same from one iteration to the next.
+
+    In the journal, "evaluated" describes the last sweep, "closing" is the energy's derivative by
+    Σ once it is known, and "replicas" has one entry for each group.
+    """
+
+    def __init__(self, problem: Problem, journal: Journal) -> None:
+        self._problem, self._journal, self._state = problem, journal, journal.state
+        self._orbitals = problem.reference.frames.shape[2]
+        self._sampler = Sampler(problem, journal, _TRIPLES_PER_ORBITAL * self._orbitals)
+
+    def evaluate(self, green: Floats, stage: str) -> Evaluation:
+        grids, frames = self._problem.grids, self._problem.reference.frames
+        at_nodes = grids.at_sigma_nodes(green)
+        dtype = self._problem.operator.dtype
+        lines, positive = lines_of(at_nodes, frames, dtype, self._state.get("closing"))
+        self._sampler.start(lines)
+        plan = self._sampler.plan
+        sigma, sampled, moments = _FixedTriples(self._sampler, plan, Purpose.MAIN).sweep(
+            lines, stage
+        )
+        self._state["evaluated"] = {
+            "plan": plan,
+            "moments": moments,
+            "sampled": sampled.astype(dtype),
+        }
+        # The triples saw only G's positive part. Σ is Φ's derivative, which restores the rest.
+        restored = (4 * at_nodes - 3 * positive)[:, ::-1]
+        phi = -np.einsum("skij,skij->k", sigma, restored) @ grids.sigma.weights / (2 * len(sigma))
+        return Evaluation(sigma, float(phi), self._tally.error(plan.exact))
+
+    def calibrate(self, trial: Fields, last: Iterate) -> bool:
+        """E is ∂(βΩ)/∂β and Ω is stationary, so noise reaches E through ∂G/∂β alone.
+
+        In the time τ/β, a larger β is the same as a Hamiltonian scaled by as much.
+        """
+        if "closing" in self._state:
+            return False
+        grids = self._problem.grids
+        shifted = trial.fock - trial.mu[:, None, None] * np.eye(self._orbitals)
+        push = Fields(_COOLING * shifted, 2 * _COOLING * trial.sigma, 0 * trial.mu)
+        cooled = self._response(trial).to(push, "response to temperature", precise=True)
+        green = solve_dyson(grids, trial).green
+        slope = (solve_dyson(grids, cooled).green - green) / _COOLING
+        closing = energies.energy_closing(grids, green, slope)
+        self._state["closing"] = closing.astype(self._problem.operator.dtype)
+        self._state.pop("response")
+        return True
+
+    def refine(self, error: float) -> bool:
+        return "closing" in self._state and self._sampler.refine(self._tally, error)
+
+    def resample(self, trial: Fields, last: Iterate) -> None:
+        """Leave out each group in turn, at fixed F and G inside Σ for the bias, and for some
+        groups self-consistently, for the errors of all but the energy."""
+        problem, replicas, evaluated = (
+            self._problem,
+            self._state["replicas"],
+            self._state["evaluated"],
+        )
+        if len(replicas) == GROUPS:
+            return
+        plan: Plan = evaluated["plan"]
+        triples = _FixedTriples(self._sampler, plan, Purpose.MAIN)
+        lines, _ = triples.lines(solve_dyson(problem.grids, trial).green)
+        scores = self._tally.group_values(plan.exact)
+        for group in range(len(replicas), GROUPS):
+            stage = f"error bars, group {group + 1} of {GROUPS}"
+            if "left out" not in self._state:
+                # Drawn again, not kept: all the groups' Σ would take 16 times the memory.
+                own = triples.sweep(lines, stage, group)[1]
+                self._state["left out"] = (evaluated["sampled"] - own) / (GROUPS - 1)
+            change = self._state["left out"]
+            replica: dict[str, Any] = {"score": (scores.mean() - scores[group]) / (GROUPS - 1)}
+            sigma = last.fields.sigma + change
+            if group < _FOLLOWED_GROUPS:
+                moved = self._response(trial).to(
+                    Fields(0 * trial.fock, change, 0 * trial.mu), stage
+                )
+                replica["followed"] = observables.observe(problem, moved, last, sigma)[1]
+            replica["fixed"] = observables.observe_energies(
+                problem, replace(last.fields, sigma=sigma), last, sigma
+            )[1]
+            replicas.append(replica)
+            del self._state["left out"]
+        self._state.pop("response")
+
+    def _response(self, trial: Fields) -> Response:
+        """Σ's change under a small change of G needs far fewer triples than Σ itself."""
+        plan: Plan = self._state["evaluated"]["plan"]
+        triples = np.clip(
+            plan.triples / 4, max(1024, 4 * self._orbitals), max(4096, 4 * self._orbitals)
+        )
+        counts = np.maximum(np.round(plan.counts * triples / plan.triples).astype(int), FEWEST)
+        probe = _FixedTriples(self._sampler, Plan(counts, 0 * counts), Purpose.PROBE)
+        return Response(self._problem, self._journal, probe, trial)
+
+    @property
+    def _tally(self) -> Tally:
+        last = self._state["evaluated"]
+        return Tally(self._problem.grids.sigma.weights, last["plan"].counts, last["moments"])

@@ -1,0 +1,43 @@
+"""The exact self-energy, for the GF2 loop."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from coulombkit.core.arrays import Floats
+from coulombkit.greens import exact
+from coulombkit.greens.energies import phi_functional
+from coulombkit.greens.iteration import Evaluation, Evaluator
+from coulombkit.greens.journal import Journal, Shares
+from coulombkit.greens.problem import Problem
+
+
+class ExactEvaluator(Evaluator):
+    """Full sums, in one orthonormal basis that holds both spins' frames."""
+
+    def __init__(self, problem: Problem, journal: Journal) -> None:
+        self._grids, self._journal = problem.grids, journal
+        reference, factor = problem.reference, problem.operator.factorised()
+        whole = np.hstack([reference.core[0], reference.frames[0]])
+        inside = whole.T @ reference.overlap @ reference.frames
+        span = linalg.orth(np.hstack(list(inside)), rcond=1e-9)
+        self._rotations, basis = span.T @ inside, whole @ span
+        self._integrals: Any
+        self._batch: Callable[[Any, int], Shares]
+        if basis.shape[1] <= exact.DENSE_ORBITALS:
+            self._integrals = exact.dense_integrals(factor, basis, len(inside))
+            self._batch, self._nodes = exact.dense_batch, range(len(self._grids.sigma.nodes) // 2)
+        else:
+            self._integrals = factor.transformed(basis, basis)
+            self._batch, self._nodes = exact.factored_batch, range(len(self._grids.sigma.nodes))
+
+    def evaluate(self, green: Floats, stage: str) -> Evaluation:
+        rotations = self._rotations[:, None]
+        common = rotations @ green @ rotations.mT
+        totals = {"sigma": np.zeros(common.shape)}
+        shared = (self._integrals, common)
+        sigma = self._journal.sweep(stage, self._batch, shared, self._nodes, totals)["sigma"]
+        sigma = rotations.mT @ (sigma + sigma.mT) @ rotations / 2
+        return Evaluation(sigma, phi_functional(self._grids, sigma, green), 0.0)
