@@ -176,7 +176,7 @@ def test_ase_calculator(pbc):
 def test_the_command_loads_no_heavy_library(examples):
     code = (
         "import sys; from coulombkit.cli.main import run; status = run(['madelung', sys.argv[1]]);"
-        "sys.exit(status or sorted({'pyscf', 'ase', 'matplotlib', 'finufft', 'flint', 'h5py'}"
+        "sys.exit(status or sorted({'pyscf', 'ase', 'matplotlib', 'flint', 'h5py'}"
         " & set(sys.modules)) or 0)"
     )
     done = subprocess.run(

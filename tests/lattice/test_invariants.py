@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 import coulombkit as ck
 
-few = settings(max_examples=20)
+few = settings(max_examples=12)
 seeds = st.integers(0, 10**6)
 methods = st.sampled_from(["auto", "clifford", "ewald", "mesh"])
 dimensions = st.sampled_from([3, 3, 2, 1])

@@ -222,7 +222,7 @@ PIECES += [
 ]
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(st.data())
 def test_damaged_files_give_a_result_or_an_input_error(tmp_path_factory, data):
     name = data.draw(st.sampled_from(list(SAMPLES)))

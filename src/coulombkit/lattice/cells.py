@@ -81,7 +81,7 @@ def point_group(reduced: Floats, tolerance: float) -> tuple[Ints, float]:
     """
     metric = reduced @ reduced.T
     scale = np.sqrt(np.outer(metric.diagonal(), metric.diagonal()))
-    steps = _STEPS[len(reduced)]
+    steps = _STEPS[len(reduced)].astype(float)
     dots = steps @ metric @ steps.T
     rows = np.empty((1, 0), dtype=np.int64)  # which step each basis vector so far turns into
     for axis in range(len(reduced)):
@@ -90,7 +90,7 @@ def point_group(reduced: Floats, tolerance: float) -> tuple[Ints, float]:
         same_length = np.abs(dots.diagonal() - metric[axis, axis]) <= slack[axis]
         old, new = np.nonzero(fits.all(axis=1) & same_length)
         rows = np.column_stack([rows[old], new])
-    rotations = steps[rows]
-    mismatch = np.abs(rotations @ metric @ rotations.transpose(0, 2, 1) - metric) / scale
+    rotations = _STEPS[len(reduced)][rows]
+    mismatch = np.abs(dots[rows[:, :, None], rows[:, None]] - metric) / scale
     moved = (rotations != np.eye(len(reduced))).any(axis=(1, 2))
     return rotations[np.argsort(moved, kind="stable")], float(mismatch.max())

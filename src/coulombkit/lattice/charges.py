@@ -131,4 +131,4 @@ def _by_name(crystal: Crystal, labels: Any, given: Mapping[str, float]) -> tuple
 def _labelled(labels: Any, key: str) -> Any:
     """Which atoms have that label. Letter case matters only where it tells labels apart."""
     exact = labels == key
-    return exact if exact.any() else np.char.lower(labels) == key.lower()
+    return exact if exact.any() else np.strings.lower(labels) == key.lower()

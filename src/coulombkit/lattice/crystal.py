@@ -13,7 +13,7 @@ from coulombkit.lattice import cells
 
 MAX_IONS = 5_000_000
 MAX_CHARGE = 1000.0  # e
-_LENGTHS = (1e-3, 1e6)  # Å; the range of a cell's edges
+_LENGTHS = (1e-2, 1e6)  # Å; the range of a cell's edges
 _MAX_FRACTION = 1e6  # further from the cell than this, a coordinate has lost its digits
 _MAX_ASPECT = 1e5  # of the longest to the shortest vector of the reduced cell
 _FLATTEST = 1e-7  # volume over the product of the edges

@@ -1,6 +1,7 @@
 """Where the ions are, in the form that the summation methods use."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class Geometry:
         """The lattice's shortest basis, (d, 3)."""
         return self.box[: self.dimensions]
 
-    @property
+    @cached_property
     def volume(self) -> float:
         """Of the box."""
         return abs(float(np.linalg.det(self.box)))

@@ -1,7 +1,6 @@
 """From the atoms of a Crystal to point charges on symmetry-distinct sites, with every check."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,8 +31,13 @@ class Layout:
     atom_labels: Any
     labels: Any  # of each ion
     orbits: Orbits
-    shortest: float  # Å; R0
+    gaps: Floats  # Å; from each ion to its nearest neighbour
     warnings: tuple[str, ...]
+
+    @property
+    def shortest(self) -> float:
+        """R0, in Å."""
+        return float(self.gaps.min())
 
     def per_ion(self, values: Floats) -> Floats:
         """The occupancy-weighted sum of a value that each atom has."""
@@ -67,16 +71,14 @@ def locate(crystal: Crystal) -> Layout:
         )
     geometry = replace(atoms, positions=atoms.positions[leaders])
     # Fewer positions may lie further apart than the first search reached.
-    shortest = (contacts(geometry, _SAME_PLACE)[2] if len(leaders) < count else distances).min()
-    if not math.isfinite(shortest):
-        raise InputError(f"the ions are all within {_SAME_PLACE} Å. Check the cell's lengths.")
-    orbits = find_orbits(geometry, _colours(crystal, shares, ion_of_atom))
+    gaps = contacts(geometry, _SAME_PLACE)[2] if len(leaders) < count else distances
+    orbits = find_orbits(geometry, _colours(crystal, shares, ion_of_atom), gaps)
     labels = crystal.labels
     if labels is None:
         labels = _numbered(crystal.symbols, orbits.site[ion_of_atom])
     warnings = crystal.warnings + _close_contacts(crystal, filled, nearest, distances)
     joined = _joined(labels, leaders, ion_of_atom)
-    return Layout(geometry, ion_of_atom, shares, labels, joined, orbits, float(shortest), warnings)
+    return Layout(geometry, ion_of_atom, shares, labels, joined, orbits, gaps, warnings)
 
 
 def charge(crystal: Crystal, given: Charges | None, background: bool) -> Ions:
@@ -91,9 +93,8 @@ def charge(crystal: Crystal, given: Charges | None, background: bool) -> Ions:
     orbits = layout.orbits
     notes = () if crystal.background else notes  # such a structure is meant to be charged
     if np.any(charges != charges[orbits.first][orbits.site]):
-        layout = replace(
-            layout, orbits=find_orbits(layout.geometry, _classes(orbits.site, charges))
-        )
+        orbits = find_orbits(layout.geometry, _classes(orbits.site, charges), layout.gaps)
+        layout = replace(layout, orbits=orbits)
     return Ions(
         layout, charges, assignment, background, layout.warnings + assignment.warnings + notes
     )
@@ -155,7 +156,8 @@ def _close_contacts(
     crystal: Crystal, filled: Floats, nearest: Ints, distances: Floats
 ) -> tuple[str, ...]:
     alternatives = filled + filled[nearest] <= _FULL
-    close = np.flatnonzero(distances < np.where(alternatives, _SPLIT, _OVERLAP) * (1 - 1e-9))
+    limits = np.where(alternatives, _SPLIT, _OVERLAP) * (1 - 1e-9)
+    close = np.flatnonzero((distances < limits) & (nearest != np.arange(len(nearest))))
     if not len(close):
         return ()
     atom = close[np.argmin(distances[close])]
@@ -174,7 +176,9 @@ def _classes(*columns: Any) -> Ints:
     classes = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
         values, index = np.unique(column, return_inverse=True)
-        classes = np.unique(classes * len(values) + index, return_inverse=True)[1]
+        if classes.any():
+            index = np.unique(classes * len(values) + index, return_inverse=True)[1]
+        classes = index
     return classes
 
 
@@ -196,16 +200,13 @@ def _colours(crystal: Crystal, shares: Floats, ion_of_atom: Ints) -> Ints:
 
 def _numbered(symbols: Any, site_of_atom: Ints) -> Any:
     """Labels for a structure without any: Fe1, Fe2, ... by site, or Fe if there is only one."""
-    _, first, index = np.unique(
-        _classes(site_of_atom, symbols), return_index=True, return_inverse=True
-    )
-    elements = symbols[first].tolist()
-    totals, seen = Counter(elements), Counter[str]()
-    labels = []
-    for element in elements:
-        seen[element] += 1
-        labels.append(f"{element}{seen[element]}" if totals[element] > 1 else element)
-    return np.array(labels)[index]
+    labels = symbols.astype(f"U{2 + len(str(len(symbols)))}")
+    for element in np.unique(symbols):
+        atoms = symbols == element
+        sites, index = np.unique(site_of_atom[atoms], return_inverse=True)
+        if len(sites) > 1:
+            labels[atoms] = np.strings.add(element, (index + 1).astype(labels.dtype))
+    return labels
 
 
 def _joined(labels: Any, leaders: Ints, ion_of_atom: Ints) -> Any:

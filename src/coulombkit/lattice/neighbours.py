@@ -96,7 +96,7 @@ def _contacts(bins: Bins, points: Floats, radius: float, same: float) -> tuple[I
     found = np.empty((64, 5))
     for i in bins.ions:
         count, found = gather_all(bins, points[i], radius, found)
-        first[i], nearest[i], least = i, i, math.inf
+        first[i], nearest[i], least = i, i, radius * radius
         for m in range(count):
             if found[m, 3] <= same * same:
                 first[i] = min(first[i], int(found[m, 4]))
@@ -108,7 +108,8 @@ def _contacts(bins: Bins, points: Floats, radius: float, same: float) -> tuple[I
 
 def contacts(geometry: Geometry, same: float) -> tuple[Ints, Ints, Floats]:
     """For each position: the first one within `same` of it, and the nearest one beyond that,
-    with its distance. Only contacts well above the crystal's shortest are missed (inf)."""
+    with its distance. The search stops beyond the crystal's shortest distance; a position with
+    nothing nearer gets itself, and that radius."""
     radius = _DENSEST_PACKING * geometry.spacing
     points = geometry.fractions(geometry.positions)
     return _contacts(make_bins(geometry, radius), points, radius, same)

@@ -13,6 +13,7 @@ from coulombkit.lattice.methods.base import EPSILON, System
 
 # Moving each ion by δ changes a potential by less than this many times q δ / R0².
 _SENSITIVITY = 10.0
+_FINEST_DIRECT = 2e-11  # below this tolerance the rounding of a direct sum starts to show
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,8 @@ def in_the_limit(system: System, layout: Layout, method: str, tolerance: float) 
 
     best: Potentials | None = None
     for _ in range(3):  # again if the energy is smaller, or the error larger, than was guessed
-        name = choose(system, len(ions), accuracy, tolerance) if method == "auto" else method
+        finest = tolerance < _FINEST_DIRECT or best is not None
+        name = choose(system, len(ions), accuracy, finest) if method == "auto" else method
         limit = METHODS[name].limit
         assert limit is not None
         field = limit(system, ions, accuracy)

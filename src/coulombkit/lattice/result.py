@@ -118,8 +118,8 @@ class MadelungResult(Result):
     points: Floats | None = None
     point_potentials: Estimate | None = None
 
-    sites: SiteTable = bulky()  # noqa: RUF009
-    ions: IonTable = bulky()  # noqa: RUF009
+    sites: SiteTable = bulky()
+    ions: IonTable = bulky()
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. `ions` is in it beside forces or field gradients."""

@@ -30,17 +30,21 @@ class Orbits:
     mismatch: float  # Å; the furthest that a symmetry put an ion from its partner
 
 
-def find_orbits(geometry: Geometry, colours: Ints) -> Orbits:
-    """Only ions of the same colour, a number from 0 up without gaps, can be equivalent."""
+def find_orbits(geometry: Geometry, colours: Ints, nearest: Floats) -> Orbits:
+    """Only ions of the same colour, a number from 0 up without gaps, can be equivalent.
+
+    `nearest`, each ion's distance from its closest neighbour, rules out most trials at once.
+    """
     size = cells.lengths(geometry.reduced).max()
     tolerance = min(_TOLERANCE, 1e-3 * geometry.spacing)
     rotations, strain = cells.point_group(geometry.box, tolerance / size)
     counts = np.bincount(colours)
+    rarest = np.flatnonzero(colours == np.argmin(counts))
     roots, mismatch = _search(
         make_bins(geometry, geometry.spacing),
         geometry.fractions(geometry.positions),
         colours,
-        np.flatnonzero(colours == np.argmin(counts)),
+        rarest[np.abs(nearest[rarest] - nearest[rarest[0]]) < 4 * tolerance],
         rotations.astype(float),
         tolerance,
         len(counts),

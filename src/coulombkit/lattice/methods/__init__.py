@@ -4,7 +4,8 @@ from functools import partial
 
 from coulombkit.lattice.methods import boxes, clifford, ewald
 from coulombkit.lattice.methods.base import Method, System
-from coulombkit.lattice.methods.waves import DirectWaves, MeshWaves, Waves
+from coulombkit.lattice.methods.mesh import MeshWaves
+from coulombkit.lattice.methods.waves import DirectWaves, Waves
 
 
 def _ewald(waves: type[Waves]) -> Method:
@@ -28,17 +29,16 @@ PREFERRED = "clifford"
 # is more than the rest of a small calculation takes.
 _CLEARLY_QUICKER = 3.0
 _NOTICEABLE_SECONDS = 0.008
-# Below this relative error, the rounding in a direct sum's cancelling terms starts to show.
-_FINEST_DIRECT = 2e-11
 
 
-def choose(system: System, ions: int, accuracy: float, tolerance: float) -> str:
-    """What `auto` means for the potential at that many ions."""
+def choose(system: System, ions: int, accuracy: float, finest: bool) -> str:
+    """What `auto` means for the potential at that many ions. The terms of a direct sum cancel
+    too much for the `finest` work."""
     times = _times(system, ions, accuracy)
     preferred = times.pop(PREFERRED)
     quickest = min(times, key=times.__getitem__)
     slow = preferred > max(_NOTICEABLE_SECONDS, _CLEARLY_QUICKER * times[quickest])
-    return quickest if slow or tolerance < _FINEST_DIRECT else PREFERRED
+    return quickest if slow or finest else PREFERRED
 
 
 def choose_probe(system: System, points: int, accuracy: float, wanted: str = "auto") -> str:

@@ -15,7 +15,8 @@ from coulombkit.lattice.geometry import Geometry
 _Value = TypeVar("_Value")
 
 EPSILON = float(np.finfo(float).eps)
-_SERIAL_SECONDS = 0.005  # shorter work is not worth starting threads for
+COINCIDENT = 1e-18  # Å²; a squared distance this small is that of an ion from itself
+_SERIAL_SECONDS = 0.02  # shorter work is not worth starting threads for
 _ROUND_SECONDS = 0.5  # between reports of progress, and chances to interrupt
 
 
@@ -60,7 +61,7 @@ class Field:
     error: float
     gradient: Floats | None = None  # (n, 3)
     hessian: Floats | None = None  # (n, 3, 3)
-    virial: Floats | None = None  # (3, 3), dE/d(strain), when the points are all the ions
+    virial: Floats | None = None  # (3, 3), dE/d(strain)
     wavenumber: float = 0.0
 
 
@@ -70,7 +71,8 @@ class Method:
 
     `limit(system, ions, accuracy)` is the potential at those ions to that absolute accuracy, and
     `seconds` guesses its time. `finite(system, sizes)` is the potential at every ion.
-    `probe(system, points, accuracy, derivatives)` is the field at any Cartesian points.
+    `probe(system, points, accuracy, derivatives)` is the potential at any Cartesian points or, with
+    derivatives, the whole field at all ions.
     """
 
     limit: Callable[[System, Ints, float], Field] | None = None

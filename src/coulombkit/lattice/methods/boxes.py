@@ -11,7 +11,7 @@ from coulombkit.core.arrays import Floats, Ints
 from coulombkit.core.errors import InputError
 from coulombkit.core.jit import kernel
 from coulombkit.lattice import cells
-from coulombkit.lattice.methods.base import EPSILON, Field, System
+from coulombkit.lattice.methods.base import COINCIDENT, EPSILON, Field, System
 from coulombkit.lattice.methods.torus import check_work
 
 _ON_BORDER = 1e-9  # of a cell
@@ -97,5 +97,5 @@ def _row_sum(start: Floats, step: Floats, first: int, weights: Floats) -> float:
         m = float(first + k)
         x, y, z = start[0] + m * step[0], start[1] + m * step[1], start[2] + m * step[2]
         square = x * x + y * y + z * z
-        total += weights[k] / math.sqrt(square) if square > 1e-18 else 0.0
+        total += weights[k] / math.sqrt(square) if square > COINCIDENT else 0.0
     return total

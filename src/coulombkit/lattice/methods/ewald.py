@@ -10,20 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from coulombkit.core.arrays import Floats, Ints
-from coulombkit.core.jit import kernel
 from coulombkit.lattice import cells
-from coulombkit.lattice.methods import vacuum
+from coulombkit.lattice.methods import screened, vacuum
 from coulombkit.lattice.methods.base import EPSILON, Field, System
-from coulombkit.lattice.methods.waves import Waves, check_wave_count
-from coulombkit.lattice.neighbours import Bins, gather_all, make_bins
+from coulombkit.lattice.methods.waves import Waves, wave_indices
 
-_SECONDS_PER_NEIGHBOUR = 3e-8
-_COINCIDENT = 1e-18  # Å²; a point this near an ion is that ion
 _PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
-# Columns of the real-space sums.
-_POTENTIAL, _WEIGHT, _GRADIENT, _VIRIAL, _HESSIAN = 0, 1, 2, 5, 11
-_COLUMNS = (2, 11, 17)  # how many there are with 0, 1 and 2 derivatives
 
 
 @dataclass(frozen=True)
@@ -56,25 +49,26 @@ def seconds(waves: type[Waves], system: System, points: int, accuracy: float) ->
 def probe(
     waves: type[Waves], system: System, points: Floats, accuracy: float, derivatives: int
 ) -> Field:
-    """The potential at Cartesian `points`, with up to two derivatives."""
+    """The potential at Cartesian `points`. One or two derivatives need them to be the ions."""
     split = _split(waves, system, len(points), accuracy)
     fractions = system.geometry.fractions(points)
-    sums = _real_space(system, fractions, split, derivatives)
+    near = screened.near_field(system, fractions, split.alpha, split.radius, derivatives)
     smooth = _reciprocal_space(waves, system, fractions, split, accuracy, derivatives)
 
     volume, total = system.geometry.volume, system.charges.sum()
     background = -math.pi * total / (volume * split.alpha**2)
-    local_density = sums[:, _WEIGHT].max() / (4 / 3 * math.pi * split.radius**3)
-    error = _tails(system, split.alpha, local_density) * math.exp(-(split.reach**2)) + smooth.error
+    local_density = near.weight.max() / (4 / 3 * math.pi * split.radius**3)
+    error = _tails(system, split.alpha, local_density) * math.exp(-(split.reach**2))
+    error += smooth.error + EPSILON * split.alpha * near.weight.max()
     gradient = hessian = virial = None
     if smooth.gradient is not None:
-        gradient = smooth.gradient + sums[:, _GRADIENT : _GRADIENT + 3]
+        gradient = smooth.gradient + near.gradient
     if smooth.hessian is not None:
-        hessian = smooth.hessian + sums[:, _HESSIAN + _SYMMETRIC]
-    if smooth.virial is not None and points is system.geometry.positions:
-        virial = (system.charges @ sums[:, _VIRIAL : _VIRIAL + 6])[_SYMMETRIC] / 2
-        virial += smooth.virial - total * background / 2 * np.eye(3)
-    potential = sums[:, _POTENTIAL] + smooth.potential + background
+        hessian = smooth.hessian + near.hessian.reshape(-1, 3, 3)
+    if smooth.virial is not None:
+        virial = smooth.virial + (system.charges @ near.virial).reshape(3, 3) / 2
+        virial -= total * background / 2 * np.eye(3)
+    potential = near.potential + smooth.potential + background
     boxed = Field(potential, error, gradient, hessian, virial, split.wavenumber)
     return vacuum.without_copies(system, points, boxed)
 
@@ -90,71 +84,16 @@ def _tails(system: System, alpha: float, density: float = 0.0) -> float:
 def _split(waves: type[Waves], system: System, points: int, accuracy: float) -> _Split:
     """The α at which the two sums take equally long, and the reach that `accuracy` needs."""
     geometry, ions = system.geometry, len(system.charges)
-    near = _SECONDS_PER_NEIGHBOUR * points * 4 / 3 * math.pi / geometry.spacing**3
+    near = screened.SECONDS_PER_NEIGHBOUR * points * 4 / 3 * math.pi / geometry.spacing**3
     far = waves.seconds_per_wave(ions, points) * geometry.volume * 4 / math.pi**3
     alpha = (near / far) ** (1 / 6)
     # Ions crowd in a slab or chain, which the mean density of its box does not show.
     crowding = 1 if geometry.dimensions == 3 else 30
     ratio = 4 * crowding * _tails(system, alpha) / accuracy
     reach = math.sqrt(math.log(min(max(ratio, 1e4), 100 / EPSILON)))
-    return _Split(alpha, reach, waves.SETUP_SECONDS + 2 * math.sqrt(near * far) * reach**3)
-
-
-def _real_space(system: System, fractions: Floats, split: _Split, derivatives: int) -> Floats:
-    bins = make_bins(system.geometry, split.radius / 3)
-    charges = np.ascontiguousarray(system.charges, dtype=float)
-    # Neighbouring points in turn keep the same ions in the cache.
-    order = np.argsort(np.floor(fractions * bins.shape) @ [bins.shape[1:].prod(), bins.shape[2], 1])
-    sums = np.zeros((len(fractions), _COLUMNS[derivatives]))
-    system.in_pieces(
-        lambda rows: _screened(
-            bins, charges, fractions, order[rows], split.alpha, split.radius, sums
-        ),
-        len(fractions),
-        split.seconds / 2,
-        "Real-space sum",
+    return _Split(
+        alpha, reach, waves.fixed_seconds(ions, points) + 2 * math.sqrt(near * far) * reach**3
     )
-    return sums
-
-
-@kernel
-def _screened(
-    bins: Bins,
-    charges: Floats,
-    points: Floats,
-    rows: Ints,
-    alpha: float,
-    radius: float,
-    out: Floats,
-) -> None:
-    """Σ q erfc(αr)/r and its derivatives. For an ion at the point itself, -q erf(αr)/r instead."""
-    found = np.empty((1024, 5))
-    peak = 2 * alpha / math.sqrt(math.pi)
-    for row in rows:
-        count, found = gather_all(bins, points[row], radius, found)
-        potential = weight = 0.0
-        for m in range(count):
-            square, charge = found[m, 3], charges[int(found[m, 4])]
-            weight += abs(charge)
-            if square < _COINCIDENT:
-                value, slope, curvature = -charge * peak, charge * peak * alpha**2 * 2 / 3, 0.0
-            else:
-                r = math.sqrt(square)
-                value, slope, curvature = charge * math.erfc(alpha * r) / r, 0.0, 0.0
-                if out.shape[1] > _GRADIENT:
-                    gauss = charge * peak * math.exp(-alpha * alpha * square)
-                    slope = -(value + gauss) / square  # (1/r) d/dr of the value
-                    curvature = (2 * alpha * alpha * gauss - 3 * slope) / square  # and of the slope
-            potential += value
-            if out.shape[1] > _GRADIENT:
-                for a in range(3):
-                    out[row, _GRADIENT + a] += slope * found[m, a]
-                for column, (a, b) in enumerate(_PAIRS):
-                    product = found[m, a] * found[m, b]
-                    out[row, _VIRIAL + column] += slope * product
-                    if out.shape[1] > _HESSIAN:
-                        out[row, _HESSIAN + column] += curvature * product + slope * (a == b)
-        out[row, _POTENTIAL], out[row, _WEIGHT] = potential, weight
 
 
 def _reciprocal_space(
@@ -168,8 +107,7 @@ def _reciprocal_space(
     """Σ_k G(k) S(k) exp(-ik·r), with G = 4π exp(-k²/4α²) / (V k²) and S the structure factor."""
     box = system.geometry.box
     highest = np.maximum(split.wavenumber * cells.lengths(box) // (2 * math.pi), 1).astype(int)
-    check_wave_count(highest)
-    indices = np.ix_(np.arange(highest[0] + 1), *(np.arange(-n, n + 1) for n in highest[1:]))
+    indices = np.ix_(*wave_indices(highest))
     reciprocal = 2 * math.pi * np.linalg.inv(box)
 
     def k(axis: int) -> Floats:
@@ -186,7 +124,7 @@ def _reciprocal_space(
     # An error in S does most harm at the longest wave, and the rest add up to the self term.
     magnitudes = np.abs(system.charges)
     sensitivity = magnitudes.sum() * green.max() + 20 * magnitudes.max() * split.alpha
-    transform = waves(system, highest, accuracy / (4 * sensitivity))
+    transform = waves(system, highest, split.reach, accuracy / (4 * sensitivity))
     structure = transform.structure_factor()
     virial = gradient = hessian = None
     if derivatives:

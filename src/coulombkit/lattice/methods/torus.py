@@ -18,13 +18,13 @@ from coulombkit.core.arrays import Floats, Ints
 from coulombkit.core.errors import InputError
 from coulombkit.core.jit import kernel
 from coulombkit.lattice import cells
+from coulombkit.lattice.methods.base import COINCIDENT
 
 MAX_PAIRS = 2 * 10**7  # each takes about 150 bytes while equal ones are being merged
 MAX_TERMS = 10**12
-SECONDS_PER_TERM = 6e-10
+SECONDS_PER_TERM = 1e-9
 
 _BLOCK = 4096  # terms in one pass of the inner loop: three such arrays stay in the cache
-_COINCIDENT = 1e-18  # Å²; the one term this small is an ion with itself
 _RESOLUTION = 2.0**46  # separations that agree to one part in this are summed once
 _RIGHT_ANGLE = 1e-14
 
@@ -112,7 +112,7 @@ class Torus:
             x += [x[1] - x[0], x[2] - x[0], x[2] - x[1]]
             chords = (w * np.sin(np.pi * u) ** 2 for w, u in zip(weights, x, strict=True) if w)
             squares = self.offsets[row, 3] + sum(chords) / np.pi**2
-            yield np.sqrt(squares[squares > _COINCIDENT])
+            yield np.sqrt(squares[squares > COINCIDENT])
 
     def spread(self, sums: Floats) -> Floats:
         """Sums for the rows of `offsets` -> sums for the separations that were given."""
@@ -236,14 +236,23 @@ def _plane_sum(a: Floats, b: Floats, c: Floats, level: float) -> float:
     Half of the terms go through the processor's divider. Meanwhile its multipliers make the other
     half, to every digit, from a single-precision root and one step of Halley's method.
     """
-    start = 1 if a[0] + b[0] + c[0] + level <= _COINCIDENT else 0
-    half, odd = divmod(len(a) - start, 2)
-    total = 1 / np.sqrt(a[start] + b[start] + c[start] + level) if odd else 0.0
-    for step in range(half):
+    start = 1 if a[0] + b[0] + c[0] + level <= COINCIDENT else 0
+    quarter, rest = divmod(len(a) - start, 4)
+    total = 0.0
+    for m in range(start, start + rest):
+        total += 1 / np.sqrt(a[m] + b[m] + c[m] + level)
+    for m in range(start + rest, start + rest + quarter):
         # Unsigned indices spare the check for negative ones, which would stop vectorisation.
-        m, n = np.uint64(start + odd + step), np.uint64(start + odd + half + step)
-        square = a[m] + b[m] + c[m] + level
-        root = np.float64(np.float32(1) / np.sqrt(np.float32(square)))
-        miss = 1 - square * root * root
-        total += root * (1 + miss * (0.5 + 0.375 * miss)) + 1 / np.sqrt(a[n] + b[n] + c[n] + level)
+        i, j = np.uint64(m), np.uint64(m + quarter)
+        k, n = np.uint64(m + 2 * quarter), np.uint64(m + 3 * quarter)
+        x, y = np.sqrt(a[i] + b[i] + c[i] + level), np.sqrt(a[j] + b[j] + c[j] + level)
+        total += _inverse_root(a[k] + b[k] + c[k] + level) + (x + y) / (x * y)
+        total += _inverse_root(a[n] + b[n] + c[n] + level)
     return total
+
+
+@kernel(inline="always")
+def _inverse_root(square: float) -> float:
+    root = np.float64(np.float32(1) / np.sqrt(np.float32(square)))
+    miss = 1 - square * root * root
+    return root * (1 + miss * (0.5 + 0.375 * miss))

@@ -1,4 +1,4 @@
-"""Sums between ions and plane waves, term by term or on a mesh.
+"""Sums between ions and plane waves: what Ewald's sum needs of them, and the direct way.
 
 The waves are exp(2πi h·x) for fractional x, with 0 <= h_1 <= H_1, |h_2| <= H_2 and |h_3| <= H_3.
 """
@@ -6,39 +6,50 @@ The waves are exp(2πi h·x) for fractional x, with 0 <= h_1 <= H_1, |h_2| <= H_
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, ClassVar
 
 import numpy as np
 
 from coulombkit.core.arrays import Complexes, Floats, Ints
 from coulombkit.core.errors import InputError
-from coulombkit.core.threads import thread_count
 from coulombkit.lattice.methods.base import EPSILON, System
 
-MAX_WAVES = 10**8  # the mesh takes about 200 bytes a wave
-_BATCH = 2**19  # numbers in the largest temporary array
+MAX_WAVES = 2 * 10**8  # each takes about 100 bytes on a mesh
+_BATCH = 2**17  # numbers in the largest temporary array
+
+
+def wave_indices(highest: Ints) -> list[Ints]:
+    """The values of h_1, h_2 and h_3."""
+    count = 4 * np.prod(highest + 0.5)
+    if count > MAX_WAVES:
+        raise InputError(
+            f"This cell needs {count:.2g} plane waves, past the limit of {MAX_WAVES:.0e}. "
+            "Check the cell's lengths, or loosen --tolerance."
+        )
+    return [np.arange(highest[0] + 1), *(np.arange(-n, n + 1) for n in highest[1:])]
 
 
 class Waves(ABC):
-    """The transforms for one system. `precision` is their error, relative to Σ|terms|."""
+    """The transforms for one system, whose shortest waves are damped by exp(-reach²).
 
-    SETUP_SECONDS: ClassVar[float]
+    `precision` is their error at long waves, relative to Σ|terms|. It should be `wanted` or less.
+    """
 
-    def __init__(self, system: System, highest: Ints, wanted: float) -> None:
+    def __init__(self, system: System, highest: Ints, reach: float, wanted: float) -> None:
         self._system = system
         self._sources = system.geometry.fractions(system.geometry.positions)
-        self._lowest = (0, -highest[1], -highest[2])
-        self._shape = (int(highest[0]) + 1, 2 * int(highest[1]) + 1, 2 * int(highest[2]) + 1)
-        self.precision = self._precision(wanted)
+        self._indices = wave_indices(highest)
+        self._shape = tuple(map(len, self._indices))
+        self.precision = EPSILON
+
+    @staticmethod
+    @abstractmethod
+    def fixed_seconds(ions: int, points: int) -> float:
+        """A guess of the time that does not grow with the number of waves."""
 
     @staticmethod
     @abstractmethod
     def seconds_per_wave(ions: int, points: int) -> float:
         """A guess, for one transform each way."""
-
-    @abstractmethod
-    def _precision(self, wanted: float) -> float:
-        """The precision that will be reached."""
 
     @abstractmethod
     def structure_factor(self) -> Complexes:
@@ -52,14 +63,13 @@ class Waves(ABC):
 class DirectWaves(Waves):
     """A wave is a product of three factors, so both sums are matrix products."""
 
-    SETUP_SECONDS = 0.0
+    @staticmethod
+    def fixed_seconds(ions: int, points: int) -> float:
+        return 5e-4 + 1e-6 * (ions + points)
 
     @staticmethod
     def seconds_per_wave(ions: int, points: int) -> float:
-        return 5e-8 + 4e-10 * (ions + points)
-
-    def _precision(self, wanted: float) -> float:
-        return EPSILON
+        return 5e-8 + 6e-10 * (ions + points)
 
     def structure_factor(self) -> Complexes:
         total = np.zeros((self._shape[0] * self._shape[1], self._shape[2]), dtype=complex)
@@ -79,60 +89,16 @@ class DirectWaves(Waves):
         return values
 
     def _batches(self, count: int, stage: str) -> Iterator[slice]:
-        size = max(32, _BATCH // (self._shape[0] * self._shape[1]))
+        size = max(64, _BATCH // (self._shape[0] * self._shape[1]))
         for start in range(0, count, size):
-            if count > size:
+            if count > 10 * size:
                 self._system.progress.update(stage, start / count)
             yield slice(start, start + size)
 
     def _factors(self, points: Floats) -> list[Complexes]:
-        """exp(2πi h x) for each axis, (waves, points)."""
-        return [
-            np.exp(2j * math.pi * np.outer(np.arange(low, low + count), x))
-            for low, count, x in zip(self._lowest, self._shape, points.T, strict=True)
-        ]
-
-
-class MeshWaves(Waves):
-    """Non-uniform fast Fourier transforms, by FINUFFT."""
-
-    SETUP_SECONDS = 0.02
-
-    @staticmethod
-    def seconds_per_wave(ions: int, points: int) -> float:
-        return 8e-7
-
-    def _precision(self, wanted: float) -> float:
-        return min(max(wanted, 1e-14), 1e-5)
-
-    def structure_factor(self) -> Complexes:
-        self._system.progress.update("Spreading the charges on the mesh")
-        strengths = self._system.charges * self._centring(self._sources)
-        return self._plan(1, self._sources, sign=1).execute(strengths)
-
-    def at(self, points: Floats, amplitudes: Complexes) -> Floats:
-        self._system.progress.update("Reading the mesh")
-        values = self._plan(2, points, sign=-1).execute(amplitudes)
-        return (values * self._centring(-points)).real
-
-    def _centring(self, points: Floats) -> Complexes:
-        """FINUFFT centres its waves on zero. This factor moves the first axis to start there."""
-        return np.exp(2j * math.pi * (self._shape[0] // 2) * points[:, 0])
-
-    def _plan(self, kind: int, points: Floats, sign: int) -> Any:
-        import finufft
-
-        options: dict[str, Any] = {"nthreads": thread_count(), "upsampfac": 2.0, "showwarn": 0}
-        plan = finufft.Plan(kind, self._shape, eps=self.precision, isign=sign, **options)
-        plan.setpts(*np.ascontiguousarray(2 * math.pi * points.T))
-        return plan
-
-
-def check_wave_count(highest: Ints) -> None:
-    """Refuse a grid that would not fit in memory."""
-    count = 4 * np.prod(highest + 0.5)
-    if count > MAX_WAVES:
-        raise InputError(
-            f"This cell needs {count:.2g} plane waves, past the limit of {MAX_WAVES:.0e}. "
-            "Check the cell's lengths, or loosen --tolerance."
-        )
+        """exp(2πi h x) for each axis, (waves, points), by repeated multiplication."""
+        factors = []
+        for indices, x in zip(self._indices, points.T, strict=True):
+            powers = np.vander(np.exp(2j * math.pi * x), indices[-1] + 1, increasing=True).T
+            factors.append(np.vstack([powers[:0:-1].conj(), powers]) if indices[0] else powers)
+        return factors

@@ -17,7 +17,7 @@ from coulombkit.lattice.crystal import Crystal, check_count, from_cartesian
 from coulombkit.lattice.readers.entry import Entry
 
 _BY_NUMBER = np.array(["X", *SYMBOLS])
-_SITE_LABEL = re.compile(r"[A-Za-z][\w'-]*\w")
+_SITE_LABEL = re.compile(r"[A-Za-z]([\w'-]*[\w'])?")
 
 
 def convert(structure: Any) -> Crystal:
@@ -100,6 +100,15 @@ def _from_ase(atoms: Any, name: str, block: str | None) -> Crystal:
     return from_cartesian(atoms.cell.array, **fields, pbc=atoms.pbc, name=name, block=block)
 
 
+def _site_labels(structure: Any) -> Any:
+    """The labels, unless they are pymatgen's default, which only spells out the species."""
+    if not _SITE_LABEL.fullmatch(structure[0].label):
+        return None
+    labels = structure.labels
+    own = set(labels) - set(SYMBOLS)
+    return np.array(labels) if own and all(map(_SITE_LABEL.fullmatch, own)) else None
+
+
 def _from_pymatgen(structure: Any) -> Crystal:
     name = "Structure"
     check_count(len(structure), name)
@@ -114,16 +123,14 @@ def _from_pymatgen(structure: Any) -> Crystal:
     charges = _stated(states, name)
     if charges is None and "charge" in structure[0].properties:
         charges = _stated(np.array(structure.site_properties["charge"])[rows], name)
-    labels = np.array(structure.labels)[rows]
-    distinct = set(labels.tolist())
-    named = all(map(_SITE_LABEL.fullmatch, distinct - set(symbols))) and distinct - set(symbols)
+    labels = _site_labels(structure)
     return Crystal(
         structure.lattice.matrix,
         symbols,
         structure.frac_coords[rows],
         charges=charges,
         occupancies=None if np.all(shares == 1) else shares,
-        labels=labels if named else None,
+        labels=None if labels is None else labels[rows],
         pbc=structure.lattice.pbc,
         name=name,
     )

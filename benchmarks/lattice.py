@@ -1,0 +1,168 @@
+"""Crystals beside pymatgen and torch-pme: warm, on one core unless --threads says more.
+
+    python benchmarks/lattice.py [corpus] [thousand] [large] [million] [--threads N]
+
+`corpus` reads the folder that COULOMBKIT_DATA names. `large` needs the `benchmark` extra.
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+import re
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from ase import Atoms
+from ase.build import bulk
+from threadpoolctl import threadpool_limits
+
+import coulombkit as ck
+
+CHARGES = {"Na": 1, "Cl": -1}
+LARGE, MILLION = 23, 50  # cubic cells a side: 97,336 and 1,000,000 ions
+LOOSE = 1e-8
+# torch-pme's cutoff (Å), its ratio to √2 times the smearing, and mesh points a side. These lie on
+# both sides of an error of 1e-8; the quickest that reaches it counts.
+P3M_SETTINGS = ((8, 4.1, 256), (9, 4.0, 256), (11, 4.0, 128), (13, 4.0, 128))
+
+
+def timed(work: Callable[[], object], repeats: int) -> tuple[float, object]:
+    """The least wall time, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        value = work()
+        times.append(time.perf_counter() - start)
+    return min(times), value
+
+
+def rock_salt(cells: int) -> Atoms:
+    """With every ion displaced at random, by 0.1 Å along each axis."""
+    atoms = bulk("NaCl", "rocksalt", 5.64, cubic=True).repeat(cells)
+    atoms.rattle(0.1, seed=0)
+    return atoms
+
+
+def beside_pymatgen(work: str, crystals: list[tuple[ck.Crystal, dict]], threads: int) -> None:
+    """Both programs get the same pymatgen structures, each ion with its mean charge."""
+    from pymatgen.analysis.ewald import EwaldSummation
+    from pymatgen.core import Species, Structure
+
+    structures = []
+    for crystal, charges in crystals:
+        ions = ck.madelung(crystal, charges=charges).ions
+        species = [Species(s, q) for s, q in zip(ions.symbols, ions.charges, strict=True)]
+        structures.append(
+            Structure(ions.lattice, species, ions.positions, coords_are_cartesian=True)
+        )
+    with threadpool_limits(threads):
+        ours, found = timed(lambda: [ck.madelung(s, threads=threads) for s in structures], 5)
+        theirs, expected = timed(lambda: [EwaldSummation(s).total_energy for s in structures], 3)
+    apart = max(abs(a.energy.value / b - 1) for a, b in zip(found, expected, strict=True))
+    methods = [result.method for result in found]
+    used = ", ".join(f"{methods.count(name)} by {name}" for name in sorted(set(methods)))
+    print(f"{work} ({used}): {ours:.3f} s; pymatgen {theirs:.3f} s; ", end="")
+    print(f"ratio {theirs / ours:.1f}; energies agree to {apart:.0e}")
+
+
+def corpus(threads: int) -> None:
+    if not os.environ.get("COULOMBKIT_DATA"):
+        print("corpus: skipped, since COULOMBKIT_DATA is not set")
+        return
+    folder = Path(os.environ["COULOMBKIT_DATA"]) / "crystals"
+    crystals = [
+        (
+            ck.Crystal.read(folder / entry["file"], entry.get("block", 1)),
+            entry["charges"] or entry["site_charges"],
+        )
+        for entry in json.loads((folder / "expected.json").read_text())
+        if entry["status"] == "ok"
+    ]
+    beside_pymatgen(f"{len(crystals)} structure files", crystals, threads)
+
+
+def thousand(threads: int) -> None:
+    atoms = rock_salt(5)
+    crystal = ck.Crystal(atoms.cell, list(atoms.symbols), atoms.get_scaled_positions())
+    beside_pymatgen("1,000 ions", [(crystal, CHARGES)], threads)
+
+
+def measure(cells: int, threads: int, repeats: int) -> tuple[float, float, float]:
+    """Seconds, the whole process's peak memory in GB (on Linux), and the energy."""
+    atoms = rock_salt(cells)
+    ck.madelung(rock_salt(2), method="mesh")
+    seconds, energy = timed(
+        lambda: ck.madelung(atoms, charges=CHARGES, tolerance=LOOSE, threads=threads).energy.value,
+        repeats,
+    )
+    status = Path("/proc/self/status")
+    peak = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+    return seconds, int(peak[1]) * 1024 / 1e9 if peak else float("nan"), energy
+
+
+def in_new_process(cells: int, threads: int, repeats: int) -> tuple[float, float, float]:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(measure, (cells, threads, repeats))
+
+
+def p3m_energy(atoms: Atoms, cutoff: float, reach: float, points: int) -> float:
+    """By torch-pme, with the neighbour list that it needs."""
+    import torch
+    import torchpme
+    import vesin
+
+    neighbours = vesin.NeighborList(cutoff=cutoff, full_list=False)
+    pairs, distances = neighbours.compute(atoms.positions, atoms.cell.array, True, "Pd")
+    calculator = torchpme.P3MCalculator(
+        torchpme.CoulombPotential(smearing=cutoff / reach / 2**0.5),
+        mesh_spacing=2.1 * atoms.cell[0, 0] / points,
+        interpolation_nodes=5,
+    ).to(torch.float64)
+    charges = torch.tensor(np.where(atoms.numbers == 11, 1.0, -1.0))[:, None]
+    arrays = (atoms.cell.array, atoms.positions, pairs.view(np.int64), distances)
+    with torch.no_grad():
+        potentials = calculator(charges, *map(torch.from_numpy, arrays))
+    return float((potentials * charges).sum()) * 14.3996454687
+
+
+def large(threads: int) -> None:
+    import torch
+
+    torch.set_num_threads(threads)
+    os.environ["OMP_NUM_THREADS"] = str(threads)  # for the neighbour list
+    ours, memory, energy = in_new_process(LARGE, threads, repeats=3)
+    atoms = rock_salt(LARGE)
+    exact = ck.madelung(atoms, charges=CHARGES, tolerance=1e-11).energy.value
+    print(
+        f"{len(atoms):,} ions: {ours:.2f} s, {memory:.2f} GB, error {abs(energy / exact - 1):.0e}"
+    )
+    p3m_energy(rock_salt(3), 9, 4.0, 32)
+    good = []
+    for setting in P3M_SETTINGS:
+        seconds, energy = timed(lambda setting=setting: p3m_energy(atoms, *setting), 2)
+        print(f"  torch-pme {setting}: {seconds:.2f} s, error {abs(energy / exact - 1):.0e}")
+        good += [seconds] * (abs(energy / exact - 1) <= LOOSE)
+    print(f"  ratio to its quickest run within {LOOSE:g}: {min(good) / ours:.1f}")
+
+
+def million(threads: int) -> None:
+    small, big = in_new_process(LARGE, threads, 3), in_new_process(MILLION, threads, 2)
+    print(
+        f"1,000,000 ions: {big[0]:.1f} s, {big[1]:.2f} GB; {big[0] / small[0]:.1f} times ", end=""
+    )
+    print(f"the time and {big[1] / small[1]:.1f} times the memory of {8 * LARGE**3:,}")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (corpus, thousand, large, million)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    parser.add_argument("--threads", type=int, default=1)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"unknown part {unknown.pop()}")
+    for name in arguments.parts or parts:
+        parts[name](arguments.threads)
