@@ -12,6 +12,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from coulombkit.core.arrays import Floats, Ints
+from coulombkit.core.jit import kernel
 from coulombkit.paths.contact import contact_well
 from coulombkit.paths.fourier import Plan, hartley, plan_for
 from coulombkit.paths.interactions import Interaction
@@ -21,7 +22,6 @@ from coulombkit.paths.lanes import (
     double,
     inlined,
     load,
-    part,
     single,
     store,
     zeros,
@@ -50,10 +50,10 @@ class Action(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Working memory. After `evaluate`, `positions` holds the beads of the particles."""
+    """Working memory. After `place`, `positions` holds the beads of the particles."""
 
     positions: Floats  # (particles × D, J, LANES)
-    slopes: Floats  # like positions
+    slopes: Floats  # like positions; zero between uses
     fft: Floats
 
 
@@ -114,18 +114,23 @@ def scratch_for(action: Action) -> Scratch:
     return Scratch(zeros(*shape), zeros(*shape), zeros(2, len(action.plan.order), 2))
 
 
-@part
+@kernel(_nrt=False)
 def place(action: Action, modes: Floats, beads: Floats, scratch: Scratch) -> None:
     """Fill `beads` (the coordinates' own) and `scratch.positions` from the modes (Eq. 11)."""
     hartley(action.plan, modes, beads, 1.0, scratch.fft)
     positions, (particles, dimensions) = scratch.positions, action.anchors.shape
     for i in range(particles):
         for axis in range(dimensions):
-            row, anchor = i * dimensions + axis, action.anchors[i, axis]
-            for j in range(modes.shape[1]):
-                store(positions, (row, j), anchor)
+            row = i * dimensions + axis
+            _fill_row(positions, row, action.anchors[i, axis])
             for a in range(action.mixing.shape[1]):
                 _add_row(positions, row, beads, a * dimensions + axis, action.mixing[i, a])
+
+
+@inlined
+def _fill_row(target: Floats, row: int, value: np.float32) -> None:
+    for j in range(target.shape[1]):
+        store(target, (row, j), value)
 
 
 @inlined
@@ -149,45 +154,56 @@ def separation(
 
 
 @inlined
-def _push(slopes: Floats, first: int, second: int, j: int, amount: float) -> None:
+def push(
+    slopes: Floats, first: int, second: int, j: int, dimensions: int, vector: tuple[float, ...]
+) -> None:
+    """Add `vector` to bead j of one particle, and take it from the other's."""
+    first, second = first * dimensions, second * dimensions
+    _shift(slopes, first, second, j, vector[0])
+    _shift(slopes, first + 1, second + 1, j, vector[1])
+    if dimensions == 3:
+        _shift(slopes, first + 2, second + 2, j, vector[2])
+
+
+@inlined
+def _shift(slopes: Floats, first: int, second: int, j: int, amount: float) -> None:
     store(slopes, (first, j), load(slopes, (first, j)) + amount)
     store(slopes, (second, j), load(slopes, (second, j)) - amount)
 
 
-@part
-def evaluate(action: Action, modes: Floats, gradient: Floats, scratch: Scratch) -> float:
-    """u of each walker, as lanes; `gradient` receives ∂u/∂h."""
+@kernel(_nrt=False)
+def collect(action: Action, scratch: Scratch, modes: Floats) -> None:
+    """The transpose of `place`, over J: from `scratch.slopes`, which it clears, to `modes`."""
+    slopes, (particles, dimensions), slices = scratch.slopes, action.anchors.shape, modes.shape[1]
+    for a in range(action.mixing.shape[1]):
+        for axis in range(dimensions):
+            row = a * dimensions + axis
+            _fill_row(modes, row, np.float32(0))
+            for i in range(particles):
+                _add_row(modes, row, slopes, i * dimensions + axis, action.mixing[i, a])
+    for row in range(len(slopes)):
+        _fill_row(slopes, row, np.float32(0))
+    hartley(action.plan, modes, modes, 1 / slices, scratch.fft)
+
+
+@kernel(_nrt=False)
+def evaluate(
+    action: Action, modes: Floats, gradient: Floats, potential: Floats, scratch: Scratch
+) -> None:
+    """Fill `potential` (LANES,) with u, and `gradient` with ∂u/∂h."""
     place(action, modes, gradient, scratch)
     positions, slopes, tables = scratch.positions, scratch.slopes, action.tables
-    (particles, dimensions), slices = action.anchors.shape, modes.shape[1]
-    clear(slopes)
+    dimensions, slices = action.anchors.shape[1], modes.shape[1]
     total = double(0.0)
     for pair in range(len(action.pairs)):
         first, second, kind = action.pairs[pair, 0], action.pairs[pair, 1], action.pairs[pair, 2]
-        sharpness, one, other = action.sharpness[kind], first * dimensions, second * dimensions
+        sharpness = action.sharpness[kind]
         for j in range(slices):
             x, y, z = separation(positions, first, second, j, dimensions)
             argument = 1 + sharpness * (x * x + y * y + z * z)
             t, c0, c1, c2, c3 = cubic_at(tables, (kind, VALUE), argument)
             total += c0 + t * (c1 + t * (c2 + t * c3))
-            slope = (c1 + t * (2 * c2 + 3 * t * c3)) * (2 * sharpness)
-            _push(slopes, one, other, j, slope * x)
-            _push(slopes, one + 1, other + 1, j, slope * y)
-            if dimensions == 3:
-                _push(slopes, one + 2, other + 2, j, slope * z)
-    clear(gradient)
-    for a in range(action.mixing.shape[1]):
-        for axis in range(dimensions):
-            row = a * dimensions + axis
-            for i in range(particles):
-                _add_row(gradient, row, slopes, i * dimensions + axis, action.mixing[i, a])
-    hartley(action.plan, gradient, gradient, 1 / slices, scratch.fft)
-    return total * (1 / slices)
-
-
-@part
-def clear(array: Floats) -> None:
-    """array[:] = 0."""
-    for row in range(array.shape[0]):
-        for j in range(array.shape[1]):
-            store(array, (row, j), 0.0)
+            slope = (c1 + t * (2 * c2 + 3 * t * c3)) * (sharpness + sharpness)
+            push(slopes, first, second, j, dimensions, (slope * x, slope * y, slope * z))
+    collect(action, scratch, gradient)
+    store(potential, (), total * (1 / slices))

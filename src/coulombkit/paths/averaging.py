@@ -22,10 +22,14 @@ _HERMITE = np.polynomial.hermite_e.hermegauss(6)
 def gaussian_average(function: Radial, r: Floats, sigma: float, dimensions: int) -> Floats:
     """W(r) = ⟨V(|r + s|)⟩ over a Gaussian s with standard deviation σ on each axis."""
     result = np.empty(len(r))
-    near = r < _NEAR * sigma
+    bands = r // (_REACH * sigma)
+    near = bands < _NEAR // _REACH
     nodes, weights = _quadrature(function, sigma, dimensions)
-    x, y = r[near, None] / sigma, nodes / sigma
-    result[near] = (np.exp(-((x - y) ** 2) / 2) * _shell(x, y, dimensions)) @ (weights / sigma)
+    for band in np.unique(bands[near]):
+        reached = abs(nodes / (_REACH * sigma) - band - 0.5) < 1.5
+        x, y = r[bands == band, None] / sigma, nodes[reached] / sigma
+        density = np.exp(-((x - y) ** 2) / 2) * _shell(x, y, dimensions)
+        result[bands == band] = density @ (weights[reached] / sigma)
     if not near.all():
         x = r[~near, None] / sigma
         y = x + _HERMITE[0]

@@ -8,7 +8,15 @@ from coulombkit.core.arrays import Floats, Ints
 from coulombkit.core.jit import kernel
 from coulombkit.core.streams import stream
 from coulombkit.paths import estimators
-from coulombkit.paths.action import Action, Scratch, build_action, evaluate, place, scratch_for
+from coulombkit.paths.action import (
+    Action,
+    Scratch,
+    build_action,
+    collect,
+    evaluate,
+    place,
+    scratch_for,
+)
 from coulombkit.paths.diagnostics import escaped
 from coulombkit.paths.distances import Ruler, build_ruler, histograms, snapshot_beads
 from coulombkit.paths.estimators import Meter, record_beads, record_modes, record_phase
@@ -101,7 +109,7 @@ def _sample(
     results: tuple[Floats, Floats, Floats],
 ) -> None:
     (filters, twist, turns, beads), (records, snapshots, acceptance) = constants, results
-    store(walkers.potential, 0, evaluate(action, walkers.modes, walkers.gradient, scratch))
+    evaluate(action, walkers.modes, walkers.gradient, walkers.potential, scratch)
     leaps = len(moves) - _ORDINARY
     for path in range(len(records)):
         for leap in range(2 if leaps and rng.random() < _LEAP_CHANCE else 1):
@@ -112,7 +120,11 @@ def _sample(
             trajectory(action, moves[int(choice)], length, walkers, scratch, acceptance[leap])
         place(action, walkers.modes, walkers.trial, scratch)
         record_beads(action, scratch, records[path])
-        record_modes(action.stiffness, filters, walkers.modes, walkers.gradient, records[path])
+        pull = walkers.trial_gradient
+        collect(action, scratch, pull)
+        record_modes(
+            action.stiffness, filters, walkers.modes, walkers.gradient, pull, records[path]
+        )
         record_phase(twist, turns, walkers.modes, records[path])
         for row in range(snapshots.shape[1]):
             for k in range(len(beads)):

@@ -17,6 +17,7 @@ from coulombkit.paths.statistics import autocorrelation_time
 _FIRST_STAGE, _LAST_STAGE_FRESH, _LAST_STAGE_INHERITED, _LONGEST_STAGE = 4, 32, 16, 4096
 _STAGE_PER_TIME = 3
 _ACCEPTANCE = 0.75  # near the best for cost, and safe from walkers that stick
+_STUCK = 0.2  # of the mean acceptance
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.15, 1.0, 1e-6
 _MOST_STEPS = 200
 # A trajectory lasts about a quarter period of the slowest mode, within these bounds.
@@ -57,6 +58,17 @@ class Chain:
         """In paths."""
         return autocorrelation_time(self.sums["slow"], self.sums["slow_squares"], self.paths)
 
+    @property
+    def is_starting(self) -> bool:
+        """Whether `sums` are of the first stages, in which a bad start is still mended."""
+        return self.warming and not self.settled and self.paths < _LAST_STAGE_FRESH
+
+    @property
+    def escaped(self) -> float:
+        """The share of paths that have come apart, but for a minority that started badly."""
+        share = float(self.mean("escaped").mean())
+        return 0.0 if self.is_starting and share < 0.5 else share
+
     def mean(self, name: str) -> Floats:
         """Each walker's mean of one of the sums."""
         return self.sums[name] / self.paths
@@ -66,9 +78,12 @@ def start_chain(model: Model, slices: int, walkers: int, rng: np.random.Generato
     """Walkers drawn from the model's springs, with each particle near a clamp that attracts it."""
     modes = _draw_modes(model, slices, walkers // LANES, rng)
     moving = model.moving
-    places = _starting_places(model)[moving]
-    centroids = (model.mixing[moving].T / model.inverse_masses[moving]) @ places
-    modes[:, :, 0] += centroids.reshape(-1, 1)
+    # The scatter keeps heavy particles, whose paths are small, from starting in one place.
+    scatter = rng.normal(0, model.tightest / 2, (len(modes), len(moving), model.dimensions, LANES))
+    places = _starting_places(model)[moving, :, None] + scatter
+    inverse = model.mixing[moving].T / model.inverse_masses[moving]
+    modes[:, :, 0] += np.einsum("ai,gixw->gaxw", inverse, places).reshape(len(modes), -1, LANES)
+    modes[:, : model.loose * model.dimensions, 0] = 0
     return Chain(modes, _FIRST_STEP, _DURATION, _FIRST_STAGE, settled=False)
 
 
@@ -104,7 +119,11 @@ def advance_chain(
     model: Model, chain: Chain, paths: int, batches: Sequence[tuple[Floats, dict[str, Floats]]]
 ) -> Chain:
     """The chain after a round in which each group ran `paths` more."""
-    sums = {name: np.concatenate([batch[1][name] for batch in batches]) for name in batches[0][1]}
+    # In C order, as a checkpoint returns them: the order of a sum decides its last bits.
+    sums = {
+        name: np.ascontiguousarray(np.concatenate([batch[1][name] for batch in batches]))
+        for name in batches[0][1]
+    }
     chain = replace(
         chain,
         modes=np.stack([batch[0] for batch in batches]),
@@ -131,7 +150,20 @@ def _end_stage(model: Model, chain: Chain) -> Chain:
         stage = chain.stage
     else:
         stage = 0 if warm or chain.stage >= _LONGEST_STAGE else 2 * chain.stage
+    if chain.is_starting:
+        chain = replace(chain, modes=_replace_strays(chain))
     return replace(chain, step=step, duration=_duration(model, chain), stage=stage, stale=True)
+
+
+def _replace_strays(chain: Chain) -> Floats:
+    """The modes, with copies of sound walkers for a few that are stuck or were thrown apart."""
+    acceptance = chain.mean("acceptance")
+    stray = (acceptance < _STUCK * acceptance.mean()) | (chain.mean("escaped") > 0)
+    source = np.arange(len(stray))
+    if stray.mean() < 0.5:
+        source[stray] = source[~stray][: stray.sum()]
+    paths = chain.modes[source // LANES, :, :, source % LANES]
+    return np.moveaxis(paths.reshape(-1, LANES, *paths.shape[1:]), 1, -1).copy()
 
 
 def _duration(model: Model, chain: Chain) -> float:
@@ -140,5 +172,5 @@ def _duration(model: Model, chain: Chain) -> float:
     centroids = chain.modes[:, :, 0].reshape(groups, coordinates, model.dimensions, LANES)
     offsets = centroids - np.median(centroids, axis=(0, 3), keepdims=True)
     widths = 1.48 * np.median(abs(offsets), axis=(0, 2, 3))  # of a Gaussian, without its outliers
-    slowness = (widths * model.springs)[model.loose :].max(initial=0) * np.sqrt(model.beta)
+    slowness = (widths * model.springs).max() * np.sqrt(model.beta)
     return float(np.clip(_DURATION * slowness, _DURATION, _LONGEST_DURATION))

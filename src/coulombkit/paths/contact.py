@@ -15,9 +15,6 @@ from coulombkit.core.arrays import Floats
 from coulombkit.paths.averaging import Radial
 from coulombkit.paths.modes import correlation, mode_numbers
 
-# The well's width in σ, by dimension. Any width gives the same limit; these also cancel most of
-# the next order for the Coulomb potential.
-_WIDTH = {2: 1.0, 3: 1.0}
 _LONG_PATH = 401  # slices that stand for infinitely many
 _LOG_STEP = 0.1
 
@@ -40,8 +37,7 @@ def contact_well(spectrum: Radial, r: Floats, sigma: float, mass: float, dimensi
     slice_time, q = mass * (np.pi * sigma) ** 2, q / (np.pi * sigma)
     measure = q**dimensions * _LOG_STEP / (2 * np.pi ** (dimensions - 1))
     integral = slice_time / 2 * np.sum(measure * spectrum(q) ** 2 * missing)
-    variance = (_WIDTH[dimensions] * sigma) ** 2
-    depth = integral / (2 * np.pi * variance) ** (dimensions / 2)
+    depth = integral / (2 * np.pi * sigma**2) ** (dimensions / 2)
     # Where the expansion fails, as between two nuclei, the well must not be able to bind.
     depth /= 1 + slice_time * depth
-    return -depth * np.exp(-(r**2) / (2 * variance))
+    return -depth * np.exp(-(r**2) / (2 * sigma**2))

@@ -14,7 +14,7 @@ from coulombkit.paths.statistics import jackknife
 RUN_PER_TIME = 10  # the shortest run, in autocorrelation times
 PATIENCE = 20_000  # paths, after which walkers that still disagree are given up on
 _DISAGREEMENT = 0.2  # autocorrelation time over length; Gelman and Rubin's R is then above 1.1
-_ESCAPE_SIZES = 15  # a gap of so many times the loosest pair's size is no bond
+_TIME_TO_MEET = 256  # paths
 _LOOSE_SHARE = 0.1
 _SMALL_PHASE, _HOPELESS_PHASE = 0.1, 0.03
 _BOSONS = ("alpha", "deuteron")
@@ -26,7 +26,7 @@ def escaped(model: Model, modes: Floats) -> Floats:
     places = model.anchors + np.einsum("ia,axw->wix", model.mixing, centroids)
     gaps = np.linalg.norm(places[:, :, None] - places[:, None], axis=-1)
     clamped = model.inverse_masses == 0
-    linked = 1.0 * ((gaps < _ESCAPE_SIZES * model.size) | np.outer(clamped, clamped))
+    linked = 1.0 * ((gaps < model.reach) | np.outer(clamped, clamped))
     for _ in range(len(clamped).bit_length()):
         linked = np.sign(linked @ linked)
     return 1 - linked[:, 0].min(axis=1)
@@ -44,7 +44,7 @@ def phase_is_resolved(ladder: Ladder) -> bool:
 
 
 def _escaped_share(ladder: Ladder) -> float:
-    return max(float(chain.mean("escaped").mean()) for chain in ladder.chains)
+    return max(chain.escaped for chain in ladder.chains)
 
 
 def is_hopeless(ladder: Ladder) -> bool:
@@ -59,7 +59,9 @@ def is_hopeless(ladder: Ladder) -> bool:
 
 def run_warnings(ladder: Ladder) -> list[str]:
     """Sentences on escapes, the phase, and the length of the run."""
-    found = [_escape_warning(ladder), _phase_warning(ladder), _length_warning(ladder)]
+    found = [_escape_warning(ladder), _phase_warning(ladder)]
+    if not (any(found) and is_hopeless(ladder)):  # a longer run would then be no cure
+        found.append(_length_warning(ladder))
     return [warning for warning in found if warning]
 
 
@@ -91,22 +93,22 @@ def _phase_warning(ladder: Ladder) -> str | None:
 
 
 def _length_warning(ladder: Ladder) -> str | None:
-    if any(chain.warming for chain in ladder.chains):
-        return (
-            "The run is too short: it ended during warm-up, so the result may be off by more "
-            "than its error. Run longer, or resume it from a checkpoint."
-        )
     chain = max(ladder.chains, key=lambda each: each.autocorrelation / each.paths)
     ratio = chain.autocorrelation / chain.paths
-    if ratio > _DISAGREEMENT:
+    if ratio > _DISAGREEMENT and chain.paths >= _TIME_TO_MEET:
         return (
             f"The walkers disagree at J = {chain.slices} after {chain.paths} paths each, so the "
             "result may depend on their start. Run longer; if that does not help, they are "
             "caught in separate wells, and a higher temperature lets them cross."
         )
+    if any(chain.warming for chain in ladder.chains):
+        return (
+            "The run is too short: it ended during warm-up, so the result may be off by more "
+            "than its error. Run longer, or resume it from a checkpoint."
+        )
     if ratio > 1 / RUN_PER_TIME:
         return (
-            f"The run is too short: {1 / ratio:.0f} autocorrelation times at J = {chain.slices}, "
+            f"The run is too short: {1 / ratio:.1f} autocorrelation times at J = {chain.slices}, "
             f"where {RUN_PER_TIME} are needed for a safe error. Run longer."
         )
     return None

@@ -19,24 +19,26 @@ from coulombkit.paths.action import (
     VALUE,
     Action,
     Scratch,
+    push,
     separation,
 )
 from coulombkit.paths.lanes import cubic_at, double, inlined, load, part, single, store
 from coulombkit.paths.model import Model
 from coulombkit.paths.modes import frequencies, log_dropped, log_oscillator, spread, windings
 
-# The controls' g is h or ∂u/∂h, low-pass filtered at these multiples of the fastest frequency.
-_CUTOFFS = (0.7, 2.5, 10.0)
+# The controls' g is either h or the pull, which is m W r on each pair: its divergence follows the
+# potential energy. Both are low-pass filtered at these multiples of the fastest frequency.
+_CUTOFFS = (0.7, 2.5)
 _LOG_STEP = 1e-3
 
 # The sums that the kernels record for each path. y is a pair's separation less its centroid,
-# and G = ∇S / β. The last rows hold h·G and then ∂u/∂h·G, filtered by each cutoff.
+# and G = ∇S / β. The last rows hold h·G and then pull·G, filtered by each cutoff.
 (
     _U,
     _U_SIGMA,
     _U_SIGMA_TWICE,
     _U_STRENGTH,
-    _LAPLACIAN,  # Σ ∇²W / reduced mass
+    _DIVERGENCE,  # Σ ∇·(W r)
     _STRETCH,  # y·∇u
     _STRETCH_SIGMA,
     _STRETCH_TWICE,  # yy:∇∇u
@@ -49,8 +51,8 @@ _LOG_STEP = 1e-3
 ) = range(14)
 RECORD_ROWS = _FILTERED + 2 * len(_CUTOFFS)
 
-# The columns of `observe`, each already multiplied by the phase. The controls follow them.
-WEIGHT, TOTAL, TOTAL_SQUARE, POTENTIAL, WELL, THERMODYNAMIC, CONTROLS = range(7)
+# The columns of `observe`. Those before VIRIAL are multiplied by the phase; the controls come last.
+WEIGHT, TOTAL, TOTAL_SQUARE, POTENTIAL, WELL, THERMODYNAMIC, VIRIAL, CONTROLS = range(8)
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ class Meter:
 
 def build_meter(model: Model, slices: int) -> Meter:
     """The estimators' constants for `model`."""
-    cutoffs = model.fastest * np.array(_CUTOFFS)[:, None]
+    # A cutoff at the harmonic well's own frequency cancels all of that well's noise.
+    cutoffs = np.maximum(model.fastest * np.array(_CUTOFFS), model.omega)[:, None]
     return Meter(
         filters=1 / (1 + (frequencies(model.beta, slices) / cutoffs) ** 2),
         twist=model.field * (model.mixing.T * model.charges) @ model.mixing,
@@ -101,7 +104,8 @@ def _slopes(model: Model, function: Callable[[float, float], float]) -> tuple[fl
 
 @part
 def record_beads(action: Action, scratch: Scratch, record: Floats) -> None:
-    """Add the sums over beads and pairs to `record`, of shape (RECORD_ROWS, LANES)."""
+    """Add the sums over beads and pairs to `record`, of shape (RECORD_ROWS, LANES), and leave the
+    pull in `scratch.slopes`."""
     positions, tables = scratch.positions, action.tables
     dimensions, slices = action.anchors.shape[1], positions.shape[1]
     for pair in range(len(action.pairs)):
@@ -112,7 +116,7 @@ def record_beads(action: Action, scratch: Scratch, record: Floats) -> None:
             cx, cy, cz = cx + x, cy + y, cz + z
         mx, my, mz = single(cx * (1 / slices)), single(cy * (1 / slices)), single(cz * (1 / slices))
         sharpness = action.sharpness[kind]
-        u = by_sigma = twice = by_strength = curvature = double(0.0)
+        u = by_sigma = twice = by_strength = divergence = double(0.0)
         stretch = stretch_sigma = stretch_twice = double(0.0)
         for j in range(slices):
             x, y, z = separation(positions, first, second, j, dimensions)
@@ -122,7 +126,9 @@ def record_beads(action: Action, scratch: Scratch, record: Floats) -> None:
             across = (dx * dx + dy * dy + dz * dz) * sharpness * 2
             value, slope, bend = _read(cubic_at(tables, (kind, VALUE), 1 + square))
             u += value
-            curvature += 2 * dimensions * slope + 4 * square * bend
+            divergence += dimensions * value + 2 * square * slope
+            pull = value * action.masses[kind]
+            push(scratch.slopes, first, second, j, dimensions, (pull * x, pull * y, pull * z))
             stretch += slope * along
             stretch_twice += slope * across + bend * along * along
             value, slope, _ = _read(cubic_at(tables, (kind, BY_SIGMA), 1 + square))
@@ -130,8 +136,7 @@ def record_beads(action: Action, scratch: Scratch, record: Floats) -> None:
             stretch_sigma += slope * along
             twice += _read(cubic_at(tables, (kind, BY_SIGMA_TWICE), 1 + square))[0]
             by_strength += _read(cubic_at(tables, (kind, BY_STRENGTH), 1 + square))[0]
-        laplacian = curvature * (sharpness / action.masses[kind])
-        sums = (u, by_sigma, twice, by_strength, laplacian, stretch, stretch_sigma, stretch_twice)
+        sums = (u, by_sigma, twice, by_strength, divergence, stretch, stretch_sigma, stretch_twice)
         for row in range(len(sums)):
             _add(record, row, sums[row] * (1 / slices))
 
@@ -150,15 +155,21 @@ def _add(record: Floats, row: int, amount: float) -> None:
 
 @part
 def record_modes(
-    stiffness: Floats, filters: Floats, modes: Floats, gradient: Floats, record: Floats
+    stiffness: Floats,
+    filters: Floats,
+    modes: Floats,
+    gradient: Floats,
+    pull: Floats,
+    record: Floats,
 ) -> None:
     """Add the sums over modes to `record`."""
     for n in range(modes.shape[1]):
-        square = overlap = force = double(0.0)
+        square = virial = work = double(0.0)
         for row in range(modes.shape[0]):
-            h, f = load(modes, (row, n)), load(gradient, (row, n))
-            square, overlap, force = square + h * h, overlap + h * f, force + f * f
-        virial = stiffness[n] * square + overlap
+            h = load(modes, (row, n))
+            slope = stiffness[n] * h + load(gradient, (row, n))
+            square, virial = square + h * h, virial + h * slope
+            work += load(pull, (row, n)) * slope
         _add(record, _RING_SQUARE if n else _CENTROID_SQUARE, square)
         _add(record, _RING_VIRIAL if n else _CENTROID_VIRIAL, virial)
         for k in range(len(filters)):
@@ -166,7 +177,7 @@ def record_modes(
             _add(
                 record,
                 _FILTERED + len(filters) + k,
-                filters[k, n] * (stiffness[n] * overlap + force),
+                filters[k, n] * work,
             )
 
 
@@ -222,17 +233,18 @@ def observe(model: Model, meter: Meter, records: Floats) -> Floats:
 
 
 def _controls(model: Model, meter: Meter, r: Floats) -> list[Floats]:
-    """Quantities of mean zero. The first is the paper's Δ = ⟨T⟩ - ⟨V0⟩ - ½ ⟨r·∇V⟩ (Eq. 81)."""
+    """Quantities of mean zero. The first is the paper's check, ⟨T⟩ - ⟨V0⟩ - ½ ⟨r·∇V⟩ (Eq. 81)."""
     beta, degrees = model.beta, model.dimensions * len(model.springs)
     # A centre of mass that nothing holds feels no force, and so is outside the virial theorem.
     loose = model.dimensions * model.loose
     passed = meter.filters.sum(axis=1)[:, None, None]
-    virials, forces = np.split(r[_FILTERED:], 2)
+    virials, works = np.split(r[_FILTERED:], 2)
     whole = (degrees * len(meter.turns) - loose) / beta - r[_RING_VIRIAL] - r[_CENTROID_VIRIAL]
     return [
         whole / 2,
+        (degrees - loose) / beta - r[_CENTROID_VIRIAL],
         *((degrees * passed - loose) / beta - virials),
-        *(passed * r[_LAPLACIAN] / beta - forces),
+        *(passed * r[_DIVERGENCE] / beta - works),
     ]
 
 

@@ -53,7 +53,7 @@ def integrate(campaign: Campaign, model: Model, target: float) -> tuple[Estimate
         change = weights.copy()
         change[1::2] -= fejer_rule(order // 2)[1]
         # The change is as noisy as the integral itself, and noise is no fault of the rule.
-        quadrature = max((change @ values) ** 2 - 4 * change**2 @ errors**2, 0.0)
+        quadrature = np.maximum((change @ values) ** 2 - 4 * change**2 @ errors**2, 0.0)
         error = np.sqrt(weights**2 @ errors**2 + quadrature)
         if error <= target:
             break

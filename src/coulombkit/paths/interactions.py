@@ -3,9 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 from scipy.special import erf, i0e
 
 from coulombkit.core.arrays import Floats
@@ -73,6 +75,16 @@ class Coulomb(Interaction):
         return {"kind": "coulomb", "dielectric": self.dielectric}
 
 
+@cache
+def _log_keldysh() -> CubicSpline:
+    """ln[π/2 (H0(x) - Y0(x))] against ln x, from ∫ exp(-t) dt / √(x² + t²), which is free of the
+    cancellation between the two functions."""
+    step = 0.3
+    log_x, t = np.arange(-80, 60, 0.03), np.exp(np.arange(-110, 4, step))
+    values = np.add.outer(np.exp(2 * log_x), t**2) ** -0.5 @ (step * t * np.exp(-t))
+    return CubicSpline(log_x, np.log(values))
+
+
 @dataclass(frozen=True)
 class Keldysh(Interaction):
     """q1 q2 π / (2 r0) [H0(ε r / r0) - Y0(ε r / r0)], for charges in a polarisable sheet.
@@ -93,11 +105,8 @@ class Keldysh(Interaction):
         return quantity_in(self.r0, "length", "r0", 1e-6, 1e7)
 
     def potential(self, r: Floats) -> Floats:
-        """As ∫ exp(-t) dt / √((εr)² + (r0 t)²), which is free of the cancellation in H0 - Y0."""
-        step = 0.3
-        t = np.exp(np.arange(-60, 4, step))
-        squares = np.add.outer((self.dielectric * r) ** 2, (self._length * t) ** 2)
-        return (1 / np.sqrt(squares)) @ (step * t * np.exp(-t))
+        length = self._length
+        return np.exp(_log_keldysh()(np.log(self.dielectric * r / length))) / length
 
     def spectrum(self, q: Floats, dimensions: int) -> Floats:
         return 2 * np.pi / (q * (self.dielectric + self._length * q))

@@ -64,8 +64,9 @@ class Ladder:
 
     @cached_property
     def scale(self) -> float:
-        """The size of the energies."""
-        return max(abs(float(self.quantities[name][-1, 0])) for name in ("energy", "kinetic"))
+        """The size of the energy, or of its parts where they cancel."""
+        energy, kinetic = (self.quantities[name][-1, 0] for name in ("energy", "kinetic"))
+        return float(max(abs(energy), abs(kinetic) / 2))
 
     @staticmethod
     def controlled(chain: Chain, means: Floats) -> Floats:

@@ -5,6 +5,7 @@ Kernels read like the code for one walker. Arrays keep the walkers on their last
 over many arrays; explicit vectors compile on any processor.
 """
 
+import math
 import operator
 from typing import Any
 
@@ -19,8 +20,9 @@ from coulombkit.core.arrays import Floats
 
 LANES = 8
 
-# Decorators for the parts of a kernel. They are compiled only into the kernels that call them,
-# which halves the time of the first run, and they allocate nothing.
+# Decorators for the parts of a kernel, which are compiled only into the kernels that call them
+# and allocate nothing. Numba's cache notices changes to a kernel's own file alone: after editing
+# a part, delete the `__pycache__` beside it.
 part = register_jitable(_nrt=False, error_model="numpy")
 inlined = register_jitable(_nrt=False, error_model="numpy", forceinline=True)
 
@@ -38,11 +40,12 @@ KNOTS = (
 
 _CACHE_LINE = 64
 _INT = ir.IntType(32)
+_intrinsic: Any = intrinsic  # callers omit the first argument, which type checkers cannot know
 
 
 def zeros(*shape: int) -> Floats:
     """A single-precision array of `shape` + (LANES,) that starts on a cache line."""
-    size = int(np.prod(shape)) * LANES
+    size = math.prod(shape) * LANES
     memory = np.zeros(size + _CACHE_LINE // 4, np.float32)
     start = -memory.ctypes.data % _CACHE_LINE // 4
     return memory[start : start + size].reshape(*shape, LANES)
@@ -109,8 +112,8 @@ for _name in ("add", "sub", "mul"):
 
 def _row(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     """The address of `array[*index, 0]`, from the types and values of (array, index)."""
-    if isinstance(kinds[1], types.BaseTuple):
-        items = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True))
+    if isinstance(kinds[1], types.Tuple | types.UniTuple):
+        items = list(zip(cgutils.unpack_tuple(builder, values[1]), kinds[1].types, strict=True))
     else:
         items = [(values[1], kinds[1])]
     index = [context.cast(builder, value, kind, types.intp) for value, kind in items]
@@ -119,7 +122,7 @@ def _row(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     return cgutils.get_item_pointer(context, builder, kinds[0], array, index)
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """`array[index]` of a C-ordered array whose last axis is the lanes. No bounds are checked."""
 
@@ -131,7 +134,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return (_Lanes(array.dtype)(array, index), generate) if array.layout == "C" else None
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """`array[index] = value`, for lanes or a scalar."""
 
@@ -143,7 +146,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, index, value), generate) if array.layout == "C" else None
 
 
-@intrinsic
+@_intrinsic
 def choose(_: Any, condition: Any, yes: Any, no: Any) -> Any:
     """In each lane, `yes` where `condition` is not zero, and otherwise `no`."""
 
@@ -161,14 +164,14 @@ def _define_conversion(kind: _Lanes) -> Any:
 
         return kind(value), generate
 
-    return intrinsic(conversion)
+    return _intrinsic(conversion)
 
 
 single = _define_conversion(_SINGLE)
 double = _define_conversion(_DOUBLE)  # for sums along a path
 
 
-@intrinsic
+@_intrinsic
 def cubic_at(_: Any, table: Any, index: Any, x: Any) -> Any:
     """(t, c0, c1, c2, c3) of the piece of `table[index]` that holds x ≥ 1; t is x less its knot.
 

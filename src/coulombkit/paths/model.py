@@ -11,6 +11,8 @@ from coulombkit.core.arrays import Floats, Ints
 from coulombkit.paths.interactions import Interaction
 from coulombkit.paths.system import System, resolve
 
+_REACH = 15  # in sizes of the loosest bound pair
+
 
 @dataclass(frozen=True, eq=False)
 class Model:
@@ -36,7 +38,9 @@ class Model:
     kinds: Floats  # (kinds, 2): strength and reduced mass
     clamped_energy: float
     fastest: float  # the highest frequency of any pair
-    size: float  # of the loosest bound pair, in bohr
+    size: float  # of the loosest pair that stays bound, or else of a path in the harmonic well
+    tightest: float  # the size of the tightest pair
+    reach: float  # a gap wider than this is no bond
 
     @property
     def moving(self) -> Ints:
@@ -50,7 +54,8 @@ class Model:
 
     @property
     def loose(self) -> int:
-        """One if the first coordinate is a centre of mass that nothing holds, else zero."""
+        """One if the first coordinate is a centre of mass that nothing holds, else zero. Its
+        centroid enters nothing, and is kept at the origin."""
         return int(self.floats_freely and bool(self.field) and not self.omega)
 
     @property
@@ -76,15 +81,13 @@ def build_model(system: System, coupling: float = 1.0) -> Model:
         anchors[inverse == 0] -= anchors[inverse == 0].mean(axis=0)
 
     pairs, kinds, clamped_energy = _pairs(interaction, coupling, inverse, charges, anchors)
-    bonds = np.array([_bond_frequency(interaction, *kind, dimensions) for kind in kinds])
-    separable = inverse.all() and not data["trap"] and not data["magnetic_field"]
-    mixing, squares = _normal_coordinates(inverse, pairs, kinds[:, 1] * bonds**2, separable)
-    slowest = max(omega, 1 / beta)
-    bound = bonds > slowest
-    if bound.any():
-        size = np.min(2 * kinds[bound, 1] * bonds[bound]) ** -0.5
-    else:
-        size = np.sqrt(inverse.max() / (2 * slowest * np.tanh(beta * slowest / 2)))
+    found = [_bond(interaction, strength, mass, dimensions) for strength, mass in kinds]
+    bonds, sizes = np.reshape(found, (-1, 2)).T
+    with_centre = bool(data["trap"] or data["magnetic_field"])
+    mixing, squares = _normal_coordinates(inverse, pairs, kinds[:, 1] * bonds**2, with_centre)
+    slowest = omega or 1 / beta
+    free_size = np.sqrt(inverse.max() / (2 * slowest * np.tanh(beta * slowest / 2)))
+    lasting = bonds > max(omega, 1 / beta)
     return Model(
         beta=beta,
         omega=omega,
@@ -100,8 +103,10 @@ def build_model(system: System, coupling: float = 1.0) -> Model:
         pairs=pairs,
         kinds=kinds,
         clamped_energy=clamped_energy,
-        fastest=float(np.hypot(bonds.max(initial=0.0), slowest)),
-        size=float(size),
+        fastest=float(np.hypot(bonds.max(initial=0.0), max(omega, 1 / beta))),
+        size=float(sizes[lasting].max() if lasting.any() else free_size),
+        tightest=float(sizes[bonds > 0].min(initial=free_size)),
+        reach=_REACH * float(sizes.max(initial=0.0) or np.sqrt(inverse.max() * beta)),
     )
 
 
@@ -122,34 +127,42 @@ def _pairs(
     return np.array(pairs, int).reshape(-1, 3), np.reshape(list(kinds), (-1, 2)), float(energy)
 
 
-def _bond_frequency(
+def _bond(
     interaction: Interaction, strength: float, mass: float, dimensions: int
-) -> float:
-    """ω of the Gaussian that gives a pair by itself the lowest energy; zero if none binds it."""
+) -> tuple[float, float]:
+    """The frequency and size of the Gaussian that gives a pair by itself the lowest energy;
+    zeros if none binds it."""
+    shifts = np.r_[0.0, np.geomspace(1, 1000, 80)]  # from the origin, in widths
 
     @cache
-    def energy(step: int) -> float:
+    def lowest(step: int) -> tuple[float, float]:
         width = 2 ** (step / 4)
-        potential = interaction.averaged(np.zeros(1), width, dimensions)[0]
-        return dimensions / (8 * mass * width**2) + strength * potential
+        potential = strength * interaction.averaged(width * shifts, width, dimensions)
+        size = width * np.hypot(1, shifts[potential.argmin()] / np.sqrt(dimensions))
+        return dimensions / (8 * mass * width**2) + potential.min(), size
 
-    widths = range(-80, 81, 4)  # in quarter octaves, from 1e-6 to 1e6 bohr
-    best = min(widths, key=energy)
-    if best == widths[-1]:
-        return 0.0
-    best = min(range(best - 3, best + 4), key=energy)
-    return 1 / (2 * mass * 2 ** (best / 2))
+    steps = range(-80, 81, 4)  # in quarter octaves of the width, from 1e-6 to 1e6 bohr
+    best = min(steps, key=lowest)
+    if best == steps[-1]:
+        return 0.0, 0.0
+    for stride in (2, 1):
+        best = min(best - stride, best, best + stride, key=lowest)
+    return 1 / (2 * mass * 2 ** (best / 2)), lowest(best)[1]
 
 
 def _normal_coordinates(
-    inverse: Floats, pairs: Ints, stiffness: Floats, separable: bool
+    inverse: Floats, pairs: Ints, stiffness: Floats, with_centre: bool
 ) -> tuple[Floats, Floats]:
     """`mixing` and the squared frequencies, for a spring of `stiffness[kind]` on each pair."""
     matrix = np.zeros((len(inverse), len(inverse)))
     for i, j, kind in pairs:
         matrix[np.ix_([i, j], [i, j])] += stiffness[kind] * np.array([[1, -1], [-1, 1]])
     mixing = np.diag(np.sqrt(inverse))[:, inverse > 0]
-    if separable:
+    if inverse.all():
         mixing = mixing @ null_space(inverse[None] ** -0.5)
     squares, vectors = np.linalg.eigh(mixing.T @ matrix @ mixing)
-    return mixing @ vectors, np.maximum(squares, 0.0)
+    mixing, squares = mixing @ vectors, np.maximum(squares, 0.0)
+    if inverse.all() and with_centre:
+        centre = np.full(len(inverse), np.sum(1 / inverse) ** -0.5)
+        return np.column_stack([centre, mixing]), np.r_[0.0, squares]
+    return mixing, squares

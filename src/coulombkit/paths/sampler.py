@@ -17,12 +17,11 @@ from coulombkit.paths.modes import frequencies
 # Each trajectory draws its step from these multiples, so that no walker stays stuck where the
 # usual step is too long.
 STEP_FACTORS = (1.2, 1.0, 0.9, 0.5)
-# A leap is one long step with springs softened by one of these factors. A tightly bound path
-# refuses it, but it takes an excited one across the well, which ordinary steps would need
-# thousands of trajectories for.
-_LEAP_SOFTNESS = (0.3, 0.1)
+# A leap is one long step with springs softened by one of these factors, as far as the harmonic
+# well allows. A tightly bound path refuses it, but it carries an excited one across the well.
+_LEAP_SOFTNESS = (0.25, 0.0)
 _LEAP_STEP = 0.8
-_COLD = 40.0  # β times the softest spring, beyond which no walker is ever excited
+_COLD = 40.0  # β times a spring's frequency, beyond which its bond is never broken
 
 _KICK, _COSINE, _ADVANCE, _RESTORE, _SPEED = range(5)
 
@@ -32,38 +31,35 @@ class Walkers(NamedTuple):
 
     modes: Floats
     gradient: Floats
-    potential: Floats  # (2, LANES): u now, and u of the proposal
     trial: Floats
     trial_gradient: Floats
     velocity: Floats
-    cost: Floats  # (1, LANES): the proposal's change in total action
-    luck: Floats  # (LANES,): the uniform number that decides on it
+    # One number for each walker:
+    potential: Floats
+    trial_potential: Floats
+    cost: Floats  # the proposal's change in total action
+    luck: Floats  # the uniform number that decides on it
+    accepted: Floats
 
 
 def walkers_at(modes: Floats) -> Walkers:
     """Walkers that start from a copy of `modes`."""
-    now, gradient, trial, trial_gradient, velocity = (zeros(*modes.shape[:2]) for _ in range(5))
-    now[:] = modes
-    return Walkers(
-        now,
-        gradient,
-        np.zeros((2, LANES)),
-        trial,
-        trial_gradient,
-        velocity,
-        np.zeros((1, LANES)),
-        np.zeros(LANES),
-    )
+    walkers = Walkers(*(zeros(*modes.shape[:2]) for _ in range(5)), *np.zeros((5, LANES)))
+    walkers.modes[:] = modes
+    return walkers
 
 
 def build_moves(model: Model, slices: int, step: float) -> Floats:
     """(moves, coordinates, J, 5): the constants of the ordinary moves, and then of the leaps."""
     moves = [_move(model, slices, step * factor, model.springs) for factor in STEP_FACTORS]
-    if model.omega and not model.trapped and model.beta * model.springs.min() < _COLD:
+    bonds = model.springs[model.springs > 2 * model.omega]
+    if model.omega and (model.beta * bonds < _COLD).any():
         for softness in _LEAP_SOFTNESS:
             springs = np.maximum(softness * model.springs, model.omega)
             moves.append(_move(model, slices, _LEAP_STEP, springs))
-    return np.array(moves, np.float32)
+    constants = np.array(moves, np.float32)
+    constants[:, : model.loose, 0, _ADVANCE] = 0
+    return constants
 
 
 def _move(model: Model, slices: int, step: float, springs: Floats) -> Floats:
@@ -109,19 +105,18 @@ def trajectory(
     modes, trial, velocity = walkers.modes, walkers.trial, walkers.velocity
     _launch(move, walkers)
     before = _quadratic_action(action, move, modes, velocity)
-    potential = load(walkers.potential, 0)
     for step in range(steps + 1):
         _leapfrog(move, walkers, 1.0 if 0 < step < steps else 0.5, step < steps)
         if step < steps:
-            potential = evaluate(action, trial, walkers.trial_gradient, scratch)
+            evaluate(action, trial, walkers.trial_gradient, walkers.trial_potential, scratch)
     after = _quadratic_action(action, move, trial, velocity)
-    store(walkers.potential, 1, potential)
-    store(walkers.cost, 0, after - before + action.beta * (potential - load(walkers.potential, 0)))
+    change = load(walkers.trial_potential, ()) - load(walkers.potential, ())
+    store(walkers.cost, (), after - before + action.beta * change)
     for lane in range(LANES):
-        cost = walkers.cost[0, lane]
+        cost = walkers.cost[lane]
         chance = np.exp(-max(cost, 0.0)) if np.isfinite(cost) else 0.0
         acceptance[lane] += chance
-        walkers.cost[0, lane] = walkers.luck[lane] < chance
+        walkers.accepted[lane] = walkers.luck[lane] < chance
     _keep_accepted(walkers)
 
 
@@ -172,15 +167,11 @@ def _quadratic_action(action: Action, move: Floats, modes: Floats, velocity: Flo
 
 @part
 def _keep_accepted(walkers: Walkers) -> None:
-    """Adopt the proposal of each walker whose `cost` has been set to true."""
-    accepted = load(walkers.cost, 0)
-    potential = walkers.potential
-    store(potential, 0, choose(accepted, load(potential, 1), load(potential, 0)))
-    for kept, proposed in (
-        (walkers.modes, walkers.trial),
-        (walkers.gradient, walkers.trial_gradient),
-    ):
-        for row in range(kept.shape[0]):
-            for n in range(kept.shape[1]):
-                at = (row, n)
-                store(kept, at, choose(accepted, load(proposed, at), load(kept, at)))
+    """Adopt the proposals that were accepted."""
+    accepted = load(walkers.accepted, ())
+    proposed, kept = load(walkers.trial_potential, ()), load(walkers.potential, ())
+    store(walkers.potential, (), choose(accepted, proposed, kept))
+    for old, new in ((walkers.modes, walkers.trial), (walkers.gradient, walkers.trial_gradient)):
+        for row in range(old.shape[0]):
+            for n in range(old.shape[1]):
+                store(old, (row, n), choose(accepted, load(new, (row, n)), load(old, (row, n))))

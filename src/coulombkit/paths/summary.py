@@ -23,7 +23,7 @@ def summarise(ladder: Ladder) -> dict[str, Any]:
         **_distances(ladder, plain[..., estimators.WEIGHT, None]),
         "regulator": ladder.limit(ladder.quantities["regulator"], "Ha"),
         "thermodynamic_energy": ladder.limit(thermodynamic, "Ha"),
-        "virial": jackknife(plain[-1, :, estimators.CONTROLS], "Ha"),
+        "virial": jackknife(plain[-1, :, estimators.VIRIAL], "Ha"),
         "heat_capacity": ladder.limit(
             ladder.quantities["heat_capacity"], "kB", ROUNDING * ladder.model.beta * ladder.scale
         ),
