@@ -15,6 +15,7 @@ from ase.io.cube import read_cube
 import coulombkit as ck
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning:pymatgen")
 def test_json_has_the_agreed_keys(cli, examples):
     from pymatgen.analysis.ewald import EwaldSummation
     from pymatgen.core import Structure

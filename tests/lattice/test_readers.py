@@ -98,6 +98,8 @@ def test_files_as_people_save_them(solve, name, form):
         CIF.replace("loop_", OPERATIONS.format("'+X, +Y, +Z'\n1-x,-y,-z")),
         "data_global\n_journal_year 2000\n" + CIF,
         CIF.replace("data_CsCl\n", ""),
+        CIF.replace("'", ""),
+        CIF.replace("loop_", OPERATIONS.format("x, y, z\n-x, -y, -z")),
         POSCAR.replace("caesium chloride", ""),
         POSCAR.replace("caesium chloride", "2"),
         POSCAR.replace("1.0\n", "-64 ! volume\n").replace("4.0", "7"),
@@ -148,6 +150,7 @@ def test_dialects(solve, text):
         ("a.cif", "Cl1 0.5", "Cl1 0.53", "site Cl1 is split"),
         ("a.cif", "loop_", OPERATIONS.format("x,y,z\ny,z,x"), "do not form a group"),
         ("a.cif", "loop_", OPERATIONS.format("x,y,z\nx,x,w"), "symmetry operation 'x,x,w'"),
+        ("a.cif", "loop_", "_space_group_symop_magn_operation.xyz x,y,z,+1\nloop_", "magnetic"),
         ("POSCAR", "1.0\n", "0\n", "line 2: the scale is 0"),
         ("POSCAR", "0.5 0.5 0.5", "0,5 0,5 0,5", "line 10: '0,5' has a comma"),
         ("POSCAR", "0.5 0.5 0.5", "0.5 NaN 0.5", "line 10: expected a finite number"),
@@ -281,6 +284,24 @@ def test_mixed_site_and_charges_in_the_file(solve):
     assert result.energy.value == pytest.approx(4 * CSCL)
     assert [(site.label, site.charge) for site in result.sites] == [("A/B", 2), ("O", -2)]
     assert (result.n_ions, result.warnings) == (2, ())
+
+
+def test_lone_identity_under_a_larger_group_is_noted(solve):
+    result = solve(CIF.replace("loop_", OPERATIONS.format("x,y,z")))
+    assert "lists only the identity" in result.warnings[0]
+
+
+@pytest.mark.parametrize("symprec", [None, 0.01])
+def test_what_pymatgen_writes(solve, symprec):
+    from pymatgen.core import Structure
+    from pymatgen.io.cif import CifWriter
+
+    unit = ck.Crystal.read("fluorite")
+    structure = Structure(unit.cell, unit.symbols.tolist(), unit.fractional)
+    structure.add_oxidation_state_by_element({"Ca": 2, "F": -1})
+    result = solve(str(CifWriter(structure, symprec=symprec)))
+    assert result.madelung_constant.value == pytest.approx(5.0387848798)
+    assert ([site.multiplicity for site in result.sites], result.warnings) == ([4, 8], ())
 
 
 def test_blocks_and_frames(solve, tmp_path):

@@ -101,7 +101,7 @@ def _limit_result(crystal: Crystal, ions: Ions, system: System, options: Options
         extras |= fields.derivatives(system, found.method, options)
     result = _result(crystal, ions, found, options, **extras)
     if site_digits:
-        result = replace(result, sites=replace(result.sites, digits=site_digits))
+        result = replace(result, sites=replace(result.sites, digits=np.array(site_digits)))
     if options.points is not None:
         at_points = fields.potential_at(system, options.points, options.tolerance)
         result = replace(result, points=options.points, point_potentials=at_points)

@@ -19,6 +19,8 @@ _FEWEST_SIZES, _MOST_SIZES = 3, 6
 _MOST_TERMS = 2e9  # for one size, so that a picture takes seconds
 _MOST_PAIRS = 2e6
 _PIXELS = 120
+_WIDEST = 40.0  # Å; across more, the pixels would miss ions
+_MOST_IONS = 1000  # in a cell whose ions may be marked
 _MOST_MARKS = 40
 _IN_PLANE = 0.15  # Å
 _MAP_TOLERANCE = 1e-5
@@ -67,6 +69,7 @@ def _site_potentials(result: MadelungResult) -> Panel:
 def _plane(result: MadelungResult, system: System) -> Panel:
     ions = result.ions
     origin, edges = _best_plane(ions)
+    edges *= np.minimum(1, _WIDEST / cells.lengths(edges))[:, None]
     axes = np.linalg.qr(edges.T)[0].T
     axes *= np.sign(np.diag(edges @ axes.T))[:, None]
     # The grid starts a little off the corner, so that no point falls on an ion.
@@ -112,10 +115,10 @@ def _best_plane(ions: IonTable) -> tuple[Floats, Floats]:
 def _ions_in_plane(ions: IonTable, origin: Floats, edges: Floats) -> tuple[Ints, Floats]:
     """The ions, of any image, in the picture, and where they are from its origin."""
     inverse, lattice = cells.dual(ions.lattice), ions.lattice
-    near = (ions.positions - origin)[:1000]  # more would be too many to mark
+    near = (ions.positions - origin)[:_MOST_IONS]
     near = near - np.floor(near @ inverse) @ lattice
     images = near[:, None] + (cells.grid(np.full(len(lattice), 4)) - 2) @ lattice
     within = images @ cells.dual(edges)
-    inside = (np.abs(within - 0.5) < 0.51).all(axis=2) & (len(ions.positions) <= 1000)
+    inside = (np.abs(within - 0.5) < 0.51).all(axis=2) & (len(ions.positions) <= _MOST_IONS)
     inside &= cells.lengths(images - within @ edges) < _IN_PLANE
     return np.nonzero(inside)[0], images[inside]

@@ -39,7 +39,7 @@ class SiteTable(Record, Sequence[Site]):
     charges: Floats
     potentials: Estimate
     shortest_distance: float
-    digits: tuple[str, ...] | None = None
+    digits: Any = None
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -51,18 +51,32 @@ class SiteTable(Record, Sequence[Site]):
     def __getitem__(self, index: int | slice) -> Site | list[Site]:
         if isinstance(index, slice):
             return [self[each] for each in range(len(self))[index]]
-        charge = float(self.charges[index])
-        value, error = self.potentials.value[index], self.potentials.error[index]
-        to_constant = self.shortest_distance / COULOMB_EV_ANGSTROM
-        return Site(
-            label=str(self.labels[index]),
-            multiplicity=int(self.multiplicities[index]),
-            charge=charge,
-            potential=Estimate(value, error, "V"),
-            madelung=Estimate(value * to_constant, error * to_constant),
-            energy=Estimate(value * charge / 2, error * abs(charge) / 2, "eV"),
-            madelung_digits=self.digits[index] if self.digits else None,
-        )
+        (row,) = self._rows([index])
+        fields: dict[str, Any] = {
+            k: Estimate(**v) if isinstance(v, dict) else v for k, v in row.items()
+        }
+        return Site(**fields)
+
+    def _rows(self, chosen: Any) -> list[dict[str, Any]]:
+        """The chosen sites as JSON objects."""
+        charges = self.charges[chosen]
+        volts, errors = self.potentials.value[chosen], self.potentials.error[chosen]
+
+        def scaled(factor: Any, unit: str) -> list[dict[str, Any]]:
+            pairs = zip((volts * factor).tolist(), (errors * abs(factor)).tolist(), strict=True)
+            return [{"value": value, "error": error, "unit": unit} for value, error in pairs]
+
+        columns = {
+            "label": self.labels[chosen].tolist(),
+            "multiplicity": self.multiplicities[chosen].tolist(),
+            "charge": charges.tolist(),
+            "potential": scaled(1.0, "V"),
+            "madelung": scaled(self.shortest_distance / COULOMB_EV_ANGSTROM, ""),
+            "energy": scaled(charges / 2, "eV"),
+        }
+        if self.digits is not None:
+            columns["madelung_digits"] = self.digits[chosen].tolist()
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def __repr__(self) -> str:
         return repr(self[:]) if len(self) <= 20 else f"<{len(self)} sites>"
@@ -123,7 +137,7 @@ class MadelungResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `--json` prints. `ions` is in it beside forces or field gradients."""
-        extra = {"sites": [to_json(site) for site in self.sites], "conventions": dict(CONVENTIONS)}
+        extra = {"sites": self.sites._rows(slice(None)), "conventions": dict(CONVENTIONS)}
         if self.derivative_method:
             extra["ions"] = to_json(self.ions)
         return super().to_dict() | extra

@@ -13,7 +13,7 @@ from coulombkit.lattice import cells
 from coulombkit.lattice.charges import Charges, assign
 from coulombkit.lattice.geometry import Geometry
 from coulombkit.lattice.ions import locate
-from coulombkit.lattice.methods.base import EPSILON
+from coulombkit.lattice.methods.base import COINCIDENT, EPSILON
 from coulombkit.lattice.methods.torus import Torus, check_work
 from coulombkit.lattice.options import Sizes, sizes_along
 from coulombkit.lattice.readers import as_crystal
@@ -68,6 +68,7 @@ def lattice_sum(
         )
     exact = layout.orbits.mismatch < 1e-13 * layout.shortest and charges is None
     ions, index = (layout.orbits.first, layout.orbits.site) if exact else (slice(None),) * 2
+    check_work(len(weights[ions]) * len(weights), 0)
     separations = geometry.positions - geometry.positions[ions, None]
     rough, fine = (
         _windowed(geometry, separations, weights, function, reach, neutral)
@@ -126,7 +127,7 @@ def _windowed(
     sums = np.empty((2, *heights.shape))
     for pair in np.ndindex(heights.shape):
         r = cells.lengths(separations[pair] - np.rint(separations[pair] @ inverse) @ basis + images)
-        r = r[(r > 1e-9) & (r < end)]
+        r = r[(r * r > COINCIDENT) & (r < end)]
         terms = _values(function, r) * erfc((r - middle) / width) / 2
         sums[0][pair], sums[1][pair] = terms.sum(), np.abs(terms).sum()
 

@@ -19,7 +19,7 @@ _Reader = Callable[[str, str], list[Entry]]
 _FORMATS: tuple[tuple[Callable[[str], bool], str, _Reader], ...] = (
     (extxyz.recognises, r".*\.(ext)?xyz", extxyz.read),
     (poscar.recognises, r".*\.(vasp|poscar)|.*(poscar|contcar)[^.]*", poscar.read),
-    (cif.recognises, r".*\.m?cif", cif.read),
+    (cif.recognises, r".*\.cif", cif.read),
 )
 _SHOWN_BLOCKS = 8
 

@@ -11,7 +11,7 @@ import numpy as np
 from coulombkit.core.arrays import Floats
 from coulombkit.core.elements import find_element
 from coulombkit.core.errors import InputError
-from coulombkit.lattice.crystal import Crystal, check_cell, check_count
+from coulombkit.lattice.crystal import MAX_CHARGE, Crystal, check_cell, check_count
 from coulombkit.lattice.oxidation import nearly_neutral, spell
 from coulombkit.lattice.readers import formula, spacegroup
 from coulombkit.lattice.readers.cifblock import Block, number, parse_blocks
@@ -155,7 +155,8 @@ def _elements(word: str, stated: dict[str, float], label: str, typed: bool) -> l
     if listed := [element for element in found if element in stated]:
         return listed[:1] if letters[1:2].islower() else listed
     if letters[1:2].islower() and letters[:1].isupper():
-        found = found[:1] if find_element(letters[:2]) else []
+        # Sn is tin and never a sulphur site, but Oa and Hw are usual names of O and H sites.
+        found = found[:1] if find_element(letters[:2]) or letters[0] in "OH" else []
     if not found:
         raise InputError(
             f"site {label[:40]}: unknown element {word[:40]!r}. Give its symbol in "
@@ -218,6 +219,8 @@ def _charges(block: Block, atoms: list[_Site]) -> tuple[Floats | None, list[str]
         if value
     }
     listed = np.array([numbers.get((a.kind or a.element).lower(), np.nan) for a in atoms])
+    if np.any(np.abs(listed) > MAX_CHARGE):
+        raise InputError(f"an _atom_type_oxidation_number is beyond ±{MAX_CHARGE:g}. Correct it.")
     spelled = np.array([_type_charge(atom.kind) for atom in atoms])
     listed, spelled = (q if np.nan_to_num(q).any() else q * np.nan for q in (listed, spelled))
     by_number = np.where(np.isnan(listed), spelled, listed)

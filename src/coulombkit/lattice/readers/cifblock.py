@@ -6,6 +6,12 @@ from dataclasses import dataclass
 from coulombkit.core.errors import InputError
 from coulombkit.core.text import parse_number
 
+# Hand-written files often leave out the quotes round a symbol or a formula with blanks.
+_UNQUOTED = re.compile(
+    r"^( *_(?:symmetry_space_group_name|space_group_name|chemical_formula|chemical_name)\S*[ \t]+)"
+    r"([^\s'\"#_][^\s']*[ \t]+[^\s'#_][^\n'#]*)$",
+    re.MULTILINE | re.IGNORECASE,
+)
 _UNCERTAINTY = re.compile(r"\(\d*\)$")
 
 
@@ -44,6 +50,7 @@ def parse_blocks(text: str, name: str) -> list[Block]:
     text = re.sub(r"[^\x00-\x7f]", lambda match: f"\\u{{{ord(match[0]):x}}}", text)
     if not re.search(r"^[ \t]*data_", text, re.IGNORECASE | re.MULTILINE):
         text = "data_1 " + text
+    text = _UNQUOTED.sub(r"\1'\2'", text)
     try:
         document = cif.read_string(text + "\n", check_level=0)
     except (ValueError, RuntimeError) as error:

@@ -59,14 +59,14 @@ def mixed_atoms(fields: dict[str, Any], kinds: Any, table: Any, where: str) -> d
     This gives `fields` again with one atom for each occupant."""
     try:
         by_kind = {int(kind): dict(content) for kind, content in table.items()}
+        if all(share == 1 for content in by_kind.values() for share in content.values()):
+            return fields
         contents = [by_kind[int(kind)] for kind in kinds]
         shares = [float(share) for content in contents for share in content.values()]
     except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError(
             f"{where}: the occupancy table does not fit the atoms. Remove it."
         ) from None
-    if all(share == 1 for share in shares):
-        return fields
     rows = np.repeat(np.arange(len(contents)), [len(content) for content in contents])
     symbols = np.array([symbol for content in contents for symbol in content])
     charges = fields["charges"]

@@ -86,7 +86,9 @@ def compare(
             )
         else:
             warnings.append(f"{both}.")
-    if units and ratios and abs(scale / units - 1) > _GROSS:
+    # pymatgen writes the whole cell's formula beside the Z of the reduced one.
+    whole_cell = abs(scale - 1) < _MINOR and sum(formula.values()) > (units or 0)
+    if units and ratios and abs(scale / units - 1) > _GROSS and not whole_cell:
         warnings.append(
             f"The cell holds {scale:.3g} formula units, but the file says Z = {units:g}."
         )

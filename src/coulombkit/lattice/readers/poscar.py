@@ -63,7 +63,9 @@ def _parse(lines: list[Line], name: str) -> Crystal:
     mode += lines[mode][1].strip()[0] in "sS"
     atoms = _atom_lines(lines, mode + 1, sum(counts), name)
     coordinates = columns([(n, line.replace("!", " ")) for n, line in atoms], 0, 3, name)
-    symbols = np.repeat(names or _unnamed_species(comment, atoms, counts, name), counts)
+    symbols = _trailing_elements(atoms) if not names else None
+    if symbols is None:
+        symbols = np.repeat(names or _commented_species(comment, counts, name), counts).tolist()
     style = lines[mode][1].strip()
     if style[0] in "cCkK":
         with np.errstate(all="ignore"):
@@ -139,12 +141,14 @@ def _atom_lines(lines: list[Line], start: int, count: int, name: str) -> list[Li
     return atoms
 
 
-def _unnamed_species(comment: str, atoms: list[Line], counts: list[int], name: str) -> list[str]:
-    """VASP 4 has no line of species. They may follow the coordinates, or be in the comment."""
-    firsts = np.cumsum([0, *counts[:-1]])
-    trailing = [_trailing_element(atoms[first][1]) for first in firsts]
-    if all(trailing):
-        return [element for element in trailing if element]
+def _trailing_elements(atoms: list[Line]) -> list[str] | None:
+    """VASP 4 has no line of species, but each atom's may follow its coordinates."""
+    elements = [element for _, line in atoms if (element := _trailing_element(line))]
+    return elements if len(elements) == len(atoms) else None
+
+
+def _commented_species(comment: str, counts: list[int], name: str) -> list[str]:
+    """The species as a list, or as a formula that fits the counts, at the start of the comment."""
     listed = [find_element(_bare(word)) for word in comment.split()[: len(counts)]]
     formula = re.findall(r"([A-Z][a-z]?)(\d{0,9})", "".join(comment.split()[:1]))
     if len(listed) == len(counts) and all(listed) and len(comment.split()) >= len(formula):

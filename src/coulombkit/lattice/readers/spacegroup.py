@@ -44,7 +44,11 @@ def settings(block: Block, cell: Floats) -> list[Setting]:
     Listed operations come first, then the Hall symbol, the Hermann-Mauguin one and the number.
     """
     if listed := block.column(*_OPERATIONS):
-        found = [_setting(listed)]
+        found = [_setting(_rejoined(listed), *_lone_identity(block, listed))]
+    elif any(tag.startswith("_space_group_symop_magn") for tag in block.tags):
+        raise InputError(
+            "the file has only magnetic symmetry operations. Save it as an ordinary CIF."
+        )
     elif any(block.text(*tags) for tags in (_HALL, _SYMBOL, _NUMBER)):
         found = _tabulated(block, cell)
     else:
@@ -58,6 +62,22 @@ def settings(block: Block, cell: Floats) -> list[Setting]:
             "cell, and the group's setting."
         )
     return found
+
+
+def _rejoined(listed: list[str]) -> list[str]:
+    """Without quotes, "x, y, z" is three values."""
+    return re.sub(r",\n", ",", "\n".join(listed)).split("\n")
+
+
+def _lone_identity(block: Block, listed: list[str]) -> list[str]:
+    """A warning if the only operation is the identity, and the symbol promises more."""
+    symbol = block.text(*_SYMBOL)
+    if len(listed) > 1 or symbol.replace(" ", "").upper() in ("", "P1"):
+        return []
+    return [
+        f"The file names the space group {symbol[:40]} but lists only the identity, so its sites "
+        "are taken for the whole cell. Delete the list if they are the asymmetric unit."
+    ]
 
 
 def _tabulated(block: Block, cell: Floats) -> list[Setting]:
