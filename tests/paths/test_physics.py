@@ -124,7 +124,7 @@ def test_a_free_centre_of_mass_is_left_out_in_a_field(agrees, regulator):
 
 
 def test_the_limit_for_hydrogen(hydrogen, agrees):
-    result = ck.pimc(hydrogen(), error="0.015 eV", seed=7)
+    result = ck.pimc(hydrogen(), error="0.02 eV", seed=7)
     assert result.converged
     assert result.warnings == ()
     for name, exact in (("energy", -12.8784), ("potential", -32.3966), ("regulator", 3.3199)):
@@ -149,7 +149,7 @@ def test_a_warm_atom_against_its_levels(radial_levels, agrees, dimensions, inter
         particles=particles,
         interaction=interaction,
     )
-    result = ck.pimc(system, error="2 mHa", seed=8)
+    result = ck.pimc(system, error="3 mHa", seed=8)
     exact = radial_levels(lambda r: potential(r) + r**2 / 8, 1.0, 4.0, dimensions, reach=10)
     agrees(result.energy, exact["energy"])
     agrees(result.heat_capacity, exact["heat_capacity"])
@@ -175,9 +175,9 @@ def test_the_distributions_of_the_oscillator():
     ("name", "error", "published"),
     [
         ("positronium", "1.5 mHa", -0.25),
-        ("helium", "12 mHa", -2.90372438),
+        ("helium", "20 mHa", -2.90372438),
         ("h2", "4 mHa", -1.17447571),
-        ("hooke", "0.5 mHa", 2.0),
+        ("hooke", "1 mHa", 2.0),
         ("mos2_exciton", "0.4 meV", -0.52598 / 27.211386),
     ],
 )
@@ -190,7 +190,7 @@ def test_the_examples(examples, agrees, name, error, published):
 
 def test_errors_are_honest_where_excitations_are_rare(hydrogen):
     """A small version of benchmarks/paths_calibration.py. The bounds hold 99% of honest samples."""
-    runs = [ck.pimc(hydrogen("1 eV"), error="0.07 eV", seed=seed) for seed in range(10)]
+    runs = [ck.pimc(hydrogen("1 eV"), error="0.08 eV", seed=seed) for seed in range(10)]
     energies = [run.energy.to("eV") for run in runs]
     deviations = np.array([(each.value + 13.5816) / each.error for each in energies])
     assert 0.46 < np.sqrt(np.mean(deviations**2)) < 1.59

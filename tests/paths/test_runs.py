@@ -155,5 +155,8 @@ def test_bad_options(hydrogen, options, message):
 def test_what_cannot_be_computed_is_refused(hydrogen):
     with pytest.raises(ck.InputError, match="Raise the temperature"):
         ck.pimc(hydrogen(temperature="1 K"))
+    species = [ck.Particle("x", mass=1 + k, charge=1) for k in range(60)]
+    with pytest.raises(ck.InputError, match="kinds of pair"):
+        ck.pimc(ck.System(temperature="1 Ha", trap="1 Ha", particles=species))
     with pytest.raises(ck.InputError, match="Add a regulator"):
         ck.pimc(hydrogen(None), free_energy=True)

@@ -69,103 +69,99 @@ class Campaign:
         self, name: str, error: float | None, number: int = 0, coupling: float = 1.0
     ) -> Outcome:
         """Sample until the energy `name` has this `error`, or the run must stop."""
-        model = build_model(self.system, coupling)
+        model, setups = build_model(self.system, coupling), dict[int, Setup]()
         rungs = [self.slices] if self.slices else first_rungs(model)
         if number not in self._chains:
             rng = stream(self.run.seed, number, rungs[0])
             self._chains[number] = [start_chain(model, rungs[0], self.walkers, rng)]
-        chains, setups = self._chains[number], dict[int, Setup]()
-        stage = f"coupling {coupling:.3f}: " if number else ""
+        chains, label = self._chains[number], f"coupling {coupling:.3f}: " * bool(number)
+        if not chains[0].paths:  # whatever stops the run, there must be something to show
+            setups = self._round(model, setups, number, [schedule.warm_up_paths(model, chains[0])])
         while True:
-            window = chains[-RUNGS:]
-            if not chains[0].paths:  # whatever stops the run, there must be something to show
-                paths = [schedule.warm_up_paths(model, chains[0])]
+            ladder = Ladder(model, self.system.interaction, _best_chains(chains))
+            target = error or DEFAULT_SHARE * ladder.scale
+            ready = len(chains) >= len(rungs) and not any(chain.warming for chain in chains)
+            if outcome := self._outcome(ladder, ready, name, target):
+                return outcome
+            if ready and not schedule.needs_higher_rung(ladder, name, target):
+                stage, fraction = "sampling", schedule.fraction_done(ladder, name, target)
+                paths = schedule.next_paths(ladder, name, target)
             else:
-                ladder = self._best_ladder(model, chains)
-                target = error or DEFAULT_SHARE * ladder.scale
-                plan = self._plan(ladder, number, rungs, name, target, stage)
-                if isinstance(plan, Outcome):
-                    return plan
-                paths, window = plan, chains[-RUNGS:]
-            if any(chain.slices not in setups for chain in window):
-                setups = {c.slices: setups.get(c.slices) or self._setup(model, c) for c in window}
-            chains[-RUNGS:] = self._round(model, setups, number, window, paths)
-            self.save()
+                self._climb(model, number, [2 * chains[-1].slices] if ready else rungs)
+                stage, fraction = f"warm-up to J = {chains[-1].slices}", None
+                paths = [schedule.warm_up_paths(model, chain) for chain in chains[-RUNGS:]]
+            self.run.report(label + stage, fraction, ladder.energy(name))
+            setups = self._round(model, setups, number, paths)
 
-    def _setup(self, model: Model, chain: Chain) -> Setup:
-        return build_setup(model, self.system.interaction, chain.slices, not self.slices)
-
-    def _best_ladder(self, model: Model, chains: list[Chain]) -> Ladder:
-        """The highest chains that have been measured, or failing that, warmed up."""
-        measured = [chain for chain in chains if not chain.warming]
-        begun = [chain for chain in chains if chain.paths]
-        best = next((each[-RUNGS:] for each in (measured, begun) if len(each) >= RUNGS), begun[-1:])
-        return Ladder(model, self.system.interaction, best)
-
-    def _plan(
-        self, ladder: Ladder, number: int, rungs: list[int], name: str, target: float, stage: str
-    ) -> Outcome | list[int]:
-        """The outcome if the run is over, or else the paths of each chain in the next round."""
-        model, chains = ladder.model, self._chains[number]
-        measuring = len(chains) >= len(rungs) and not any(chain.warming for chain in chains)
+    def _outcome(self, ladder: Ladder, ready: bool, name: str, target: float) -> Outcome | None:
+        """None if the run goes on. `ready` says that every chain is past its warm-up."""
 
         def outcome(converged: bool, *reasons: str) -> Outcome:
             return Outcome(ladder, target, converged, [*run_warnings(ladder), *reasons])
 
         if is_hopeless(ladder):
             return outcome(False)
-        if measuring and schedule.has_reached(ladder, name, target):
+        if ready and schedule.has_reached(ladder, name, target):
             return outcome(True)
-        if measuring and schedule.is_at_rounding(ladder, name, target):
+        if ready and schedule.is_at_rounding(ladder, name, target):
             return outcome(False, "The error asked for is below that of rounding. Ask for less.")
-        if self.run.stopping:
-            return outcome(False)
-        if measuring and not schedule.needs_higher_rung(ladder, name, target):
-            fraction = schedule.fraction_done(ladder, name, target)
-            self.run.report(f"{stage}sampling", fraction, ladder.energy(name))
-            return schedule.next_paths(ladder, name, target)
-        if measuring and not fits(model, 2 * chains[-1].slices, self.walkers):
+        at_limit = not fits(ladder.model, 2 * ladder.chains[-1].slices, self.walkers)
+        if ready and at_limit and schedule.needs_higher_rung(ladder, name, target):
             return outcome(False, "That error needs more slices than the limit. Ask for less.")
-        if not chains[-1].stage:
-            coarse = chains[-1]
-            for slices in [2 * coarse.slices] if measuring else rungs[len(chains) :]:
+        return outcome(False) if self.run.stopping else None
+
+    def _climb(self, model: Model, number: int, rungs: list[int]) -> None:
+        """Once the highest chain is warm, start the `rungs` above it from its walkers."""
+        chains = self._chains[number]
+        top = chains[-1]
+        for slices in rungs:
+            if not top.stage and slices > top.slices:
                 rng = stream(self.run.seed, number, slices)
-                chains.append(refine_chain(model, coarse, slices, rng))
-        self.run.report(f"{stage}warm-up to J = {chains[-1].slices}", None, ladder.energy(name))
-        return [schedule.warm_up_paths(model, c) if c.warming else 0 for c in chains[-RUNGS:]]
+                chains.append(refine_chain(model, top, slices, rng))
 
     def _round(
-        self,
-        model: Model,
-        setups: dict[int, Setup],
-        number: int,
-        chains: list[Chain],
-        paths: list[int],
-    ) -> list[Chain]:
-        """The chains after one more round, or as they were if it was cut short."""
+        self, model: Model, setups: dict[int, Setup], number: int, paths: list[int]
+    ) -> dict[int, Setup]:
+        """Advance the highest chains by `paths` each, or not at all if the run is stopped first.
+
+        Returns the setups for the next round: the same object while they serve, so that workers
+        keep their copy.
+        """
+        chains, interaction = self._chains[number], self.system.interaction
+        window = chains[-RUNGS:]
+        if any(chain.slices not in setups for chain in window):
+            setups = {
+                j: setups.get(j) or build_setup(model, interaction, j, corrected=not self.slices)
+                for j in (chain.slices for chain in window)
+            }
+        busy = [(chain, count) for chain, count in zip(window, paths, strict=True) if count]
         # The dearest batches go first, so that the workers finish together.
-        order = sorted(
-            (rung for rung in range(len(chains)) if paths[rung]),
-            key=lambda rung: -paths[rung] * schedule.path_cost(model, chains[rung]),
-        )
-        tasks = [
-            Task(
-                (self.run.seed, number, chain.slices, chain.rounds, group),
-                modes,
-                chain.step,
-                chain.steps,
-                paths[rung],
-            )
-            for rung, chain in ((rung, chains[rung]) for rung in order)
-            for group, modes in enumerate(chain.modes)
-        ]
+        busy.sort(key=lambda job: -job[1] * schedule.path_cost(model, job[0]))
+        tasks = [task for job in busy for task in _tasks((self.run.seed, number), *job)]
         batches = []
         for batch in self.run.map(run_batch, setups, tasks):
             batches.append(batch)
             if self.run.stopping and chains[0].paths and len(batches) < len(tasks):
-                return chains
-        groups, advanced = len(chains[0].modes), list(chains)
-        for place, rung in enumerate(order):
-            own = batches[place * groups : (place + 1) * groups]
-            advanced[rung] = advance_chain(model, chains[rung], paths[rung], own)
-        return advanced
+                return setups
+        groups = len(chains[0].modes)
+        advanced = {
+            chain.slices: advance_chain(model, chain, count, batches[k * groups : (k + 1) * groups])
+            for k, (chain, count) in enumerate(busy)
+        }
+        chains[:] = [advanced.get(chain.slices, chain) for chain in chains]
+        self.save()
+        return setups
+
+
+def _tasks(key: tuple[int, int], chain: Chain, paths: int) -> list[Task]:
+    return [
+        Task((*key, chain.slices, chain.rounds, group), modes, chain.step, chain.steps, paths)
+        for group, modes in enumerate(chain.modes)
+    ]
+
+
+def _best_chains(chains: list[Chain]) -> list[Chain]:
+    """The highest full ladder that has been measured, or begun; failing that, one chain."""
+    measured = [chain for chain in chains if not chain.warming]
+    begun = [chain for chain in chains if chain.paths]
+    return next((each[-RUNGS:] for each in (measured, begun) if len(each) >= RUNGS), begun[-1:])

@@ -72,13 +72,12 @@ def pimc(
         if free_energy and outcome.converged:
             free, notes = integrate(campaign, model, outcome.target)
         campaign.save(force=True)
-    free_converged = not free_energy or (free is not None and free.error <= outcome.target)
     used = tuple(chain.slices for chain in outcome.ladder.chains)
     warnings = exchange_warnings(data["particles"]) + outcome.warnings + _shortfall(outcome, slices)
     return PathResult(
         **summarise(outcome.ladder),
         slices=slices or used,
-        converged=outcome.converged and free_converged,
+        converged=outcome.converged and not notes,
         free_energy=free,
         method="averaged action" if slices else "averaged action with contact well",
         seed=run.seed,

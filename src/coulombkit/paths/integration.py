@@ -57,4 +57,5 @@ def integrate(campaign: Campaign, model: Model, target: float) -> tuple[Estimate
         error = np.sqrt(weights**2 @ errors**2 + quadrature)
         if error <= target:
             break
-    return Estimate(uncoupled_free_energy(model) + weights @ values, error, "Ha"), []
+    notes = [] if error <= target else ["The free energy's quadrature misses the target error."]
+    return Estimate(uncoupled_free_energy(model) + weights @ values, error, "Ha"), notes

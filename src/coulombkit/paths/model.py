@@ -8,9 +8,11 @@ import numpy as np
 from scipy.linalg import null_space
 
 from coulombkit.core.arrays import Floats, Ints
+from coulombkit.core.errors import InputError
 from coulombkit.paths.interactions import Interaction
 from coulombkit.paths.system import System, resolve
 
+MAX_KINDS = 500  # of pair, each with its own tables: any 30 kinds of particle
 _REACH = 15  # in sizes of the loosest bound pair
 
 
@@ -81,6 +83,11 @@ def build_model(system: System, coupling: float = 1.0) -> Model:
         anchors[inverse == 0] -= anchors[inverse == 0].mean(axis=0)
 
     pairs, kinds, clamped_energy = _pairs(interaction, coupling, inverse, charges, anchors)
+    if len(kinds) > MAX_KINDS:
+        raise InputError(
+            f"the masses and charges make {len(kinds)} kinds of pair, past the limit of "
+            f"{MAX_KINDS}. Use fewer kinds of particle."
+        )
     found = [_bond(interaction, strength, mass, dimensions) for strength, mass in kinds]
     bonds, sizes = np.reshape(found, (-1, 2)).T
     with_centre = bool(data["trap"] or data["magnetic_field"])

@@ -30,7 +30,9 @@ def longest_batch(model: Model, chain: Chain) -> int:
 
 
 def warm_up_paths(model: Model, chain: Chain) -> int:
-    """The next round of a chain that has yet to measure."""
+    """A chain's share of a round in which some chain has yet to measure."""
+    if not chain.warming:
+        return 0
     return min((chain.stage or _FEWEST_PATHS) - chain.done, longest_batch(model, chain))
 
 
