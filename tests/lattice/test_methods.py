@@ -117,6 +117,30 @@ def test_errors_hold_on_long_and_flat_cells(random_crystal, edges, tolerance):
         assert result.converged
 
 
+@pytest.mark.parametrize("method", LIMITS)
+@pytest.mark.parametrize("shear", [7, 100])
+@pytest.mark.parametrize(
+    ("name", "exact"), [("NaCl", 1.747564594633182), ("wurtzite", 1.641321627371949)]
+)
+def test_errors_hold_on_very_unreduced_cells(name, exact, shear, method):
+    unit = ck.Crystal.read(name)
+    change = np.array([[1, 0, 0], [shear, 1, 0], [shear // 2, shear // 3, 1]])
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(3, 3)))[0]
+    fractional = unit.fractional @ np.rint(np.linalg.inv(change)) % 1
+    crystal = replace(unit, cell=change @ unit.cell @ turn, fractional=fractional)
+    found = ck.madelung(crystal, method=method).madelung_constant
+    assert abs(found.value - exact) <= found.error < 1e-9
+
+
+def test_reduction_ends_on_lattices_with_equally_short_vectors():
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        basis = np.array([[3, 0, 0], [-1.5, 1.5 * math.sqrt(3), 0], [0, 0, 3]])
+        for row in range(6):
+            basis[row % 3] += rng.integers(-9, 10) * basis[(row + 1) % 3]
+        assert cells.lengths(cells.minkowski(basis) @ basis) == pytest.approx(3, rel=1e-4)
+
+
 def slow_slab(crystal):
     """Parry's two-dimensional Ewald sum, in e/Å."""
     basis, alpha = crystal.cell[:2], 0.5

@@ -39,17 +39,21 @@ def grid(counts: Ints) -> Ints:
 def minkowski(basis: Floats) -> Ints:
     """The unimodular T for which T @ basis holds the lattice's shortest vectors, in order."""
     change = np.eye(len(basis), dtype=np.int64)
+    steps = np.delete(_STEPS[len(basis)], 3 ** len(basis) // 2, axis=0)
+    replaces = ((steps != 0) * np.arange(len(basis))).max(axis=1)  # the last vector in each sum
+    vectors = basis  # updated step by step: the rounding of a fresh product could make a cycle
     while True:
-        change = change[np.argsort(lengths(change @ basis), kind="stable")]
-        vectors = change @ basis
-        for row in range(1, len(basis)):
-            step = _closest(vectors[:row], vectors[row])
-            shorter = vectors[row] - step @ vectors[:row]
-            if shorter @ shorter < (1 - _SLACK) * (vectors[row] @ vectors[row]):
-                change[row] -= step @ change[:row]
-                break
-        else:
+        order = np.argsort(lengths(vectors), kind="stable")
+        change, vectors = change[order], vectors[order]
+        # Up to three dimensions, a basis is reduced if no sum of its vectors can replace one.
+        squares = np.square(steps @ vectors).sum(axis=1)
+        shorter = squares < (1 - _SLACK) * np.square(vectors).sum(axis=1)[replaces]
+        if not shorter.any():
             return change
+        row = replaces[shorter].min()
+        step = _closest(vectors[:row], vectors[row])
+        change[row] -= step @ change[:row]
+        vectors[row] -= step @ vectors[:row]
 
 
 def _closest(reduced: Floats, point: Floats) -> Ints:

@@ -64,7 +64,9 @@ def _probe(
     assert probe is not None
     field = probe(system, points, accuracy, order)
     geometry = system.geometry
-    extent = max(np.abs(points).max(), np.abs(geometry.box).max()) / geometry.spacing
+    extent = (
+        max(np.abs(points).max(), np.abs(geometry.box).max(), geometry.extent) / geometry.spacing
+    )
     rounding = 10 * EPSILON * (1 + extent) * np.abs(system.charges).max() / geometry.spacing
     return name, replace(field, error=field.error + rounding)
 

@@ -29,20 +29,23 @@ class Geometry:
     positions: Floats  # (n, 3), Cartesian
     box: Floats  # (3, 3)
     flat: bool  # every position lies in one line (d = 1) or plane (d = 2); true for d = 3
+    extent: float  # Å; the largest length that went into the above, which sets their rounding
 
     @classmethod
     def build(cls, basis: Floats, positions: Floats, probes: Floats | None = None) -> "Geometry":
         """The box also has room for `probes`, points at which the potential will be asked."""
-        reduced = cells.minkowski(basis) @ basis
+        change = cells.minkowski(basis)
+        reduced = change @ basis
+        extent = float(max((np.abs(change) @ np.abs(basis)).max(), np.abs(positions).max()))
         if len(basis) == 3:
-            return cls(basis, positions, reduced, flat=True)
+            return cls(basis, positions, reduced, flat=True, extent=extent)
         across = cells.normals(reduced)
         points = positions if probes is None else np.vstack([positions, probes])
         width = float(np.linalg.norm(np.ptp(points @ across.T, axis=0)))
         period = cells.lengths(reduced)[-1]
         side = width + max(_VACUUM_PERIODS * period, (_CHAIN_WIDTHS - 1) * width)
         flat = width <= _FLAT * max(period, np.abs(points).max())
-        return cls(basis, positions, np.vstack([reduced, side * across]), bool(flat))
+        return cls(basis, positions, np.vstack([reduced, side * across]), bool(flat), extent)
 
     @property
     def dimensions(self) -> int:
@@ -58,6 +61,11 @@ class Geometry:
         """Of the box."""
         return abs(float(np.linalg.det(self.box)))
 
+    @cached_property
+    def inverse(self) -> Floats:
+        """Takes Cartesian rows to fractions of the box."""
+        return np.linalg.inv(self.box)
+
     @property
     def spacing(self) -> float:
         """The edge of the cube that each position has to itself in the box."""
@@ -65,9 +73,9 @@ class Geometry:
 
     def fractions(self, points: Floats) -> Floats:
         """Cartesian rows as fractions of the box, in [0, 1]."""
-        fractions = points @ np.linalg.inv(self.box)
+        fractions = points @ self.inverse
         return fractions - np.floor(fractions)
 
     def boxed(self) -> "Geometry":
         """The 3-D crystal that repeats the whole box."""
-        return Geometry(self.box, self.positions, self.box, flat=True)
+        return Geometry(self.box, self.positions, self.box, flat=True, extent=self.extent)

@@ -28,7 +28,7 @@ class Bins(NamedTuple):
 
 def make_bins(geometry: Geometry, width: float) -> Bins:
     """Bins about `width` across."""
-    heights = 1 / cells.lengths(np.linalg.inv(geometry.box).T)
+    heights = 1 / cells.lengths(geometry.inverse.T)
     fractions = geometry.fractions(geometry.positions)
     shape = np.maximum(heights // width, 1)
     while shape.prod() > _BINS_PER_ION * len(fractions):

@@ -40,8 +40,7 @@ def in_the_limit(system: System, layout: Layout, method: str, tolerance: float) 
     exact = per_length * orbits.mismatch < accuracy / 10
     ions, index = (orbits.first, orbits.site) if exact else (np.arange(len(charges)), slice(None))
     # Positions are rounded too, and no method can do better than that.
-    extent = np.abs(system.geometry.positions).max() + layout.shortest
-    floor = per_length * (EPSILON * extent / 2 + orbits.mismatch * exact)
+    floor = per_length * (EPSILON * system.geometry.extent / 2 + orbits.mismatch * exact)
 
     best: Potentials | None = None
     for _ in range(3):  # again if the energy is smaller, or the error larger, than was guessed

@@ -5,7 +5,7 @@ are summed is left to a `Waves` class, which makes this both the `ewald` and the
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -104,40 +104,51 @@ def _reciprocal_space(
     accuracy: float,
     derivatives: int,
 ) -> Field:
-    """Σ_k G(k) S(k) exp(-ik·r), with G = 4π exp(-k²/4α²) / (V k²) and S the structure factor."""
+    """Σ_k G(k) S(k) exp(-ik·r), with S the structure factor."""
     box = system.geometry.box
     highest = np.maximum(split.wavenumber * cells.lengths(box) // (2 * math.pi), 1).astype(int)
-    indices = np.ix_(*wave_indices(highest))
-    reciprocal = 2 * math.pi * np.linalg.inv(box)
-
-    def k(axis: int) -> Floats:
-        x, y, z = reciprocal[axis]
-        return indices[0] * x + indices[1] * y + indices[2] * z
-
-    squares = k(0) ** 2 + k(1) ** 2 + k(2) ** 2
-    squares[0, highest[1], highest[2]] = math.inf
-    green = (
-        np.exp(squares / (-4 * split.alpha**2)) / squares * (8 * math.pi / system.geometry.volume)
-    )
-    green[0] /= 2  # every other plane stands for its opposite too
+    h = np.ix_(*wave_indices(highest))
+    reciprocal = 2 * math.pi * system.geometry.inverse
+    green = _green(_squares(h, reciprocal), split.alpha, system.geometry.volume)
 
     # An error in S does most harm at the longest wave, and the rest add up to the self term.
     magnitudes = np.abs(system.charges)
     sensitivity = magnitudes.sum() * green.max() + 20 * magnitudes.max() * split.alpha
     transform = waves(system, highest, split.reach, accuracy / (4 * sensitivity))
-    structure = transform.structure_factor()
-    virial = gradient = hessian = None
-    if derivatives:
-        energies = green * np.abs(structure) ** 2 / 2
-        weights = 2 * energies * (1 / squares + 1 / (4 * split.alpha**2))
-        virial = np.array([(weights * k(a) * k(b)).sum() for a, b in _PAIRS])[_SYMMETRIC]
-        virial -= energies.sum() * np.eye(3)
-    structure *= green
-    del squares, green
-    if derivatives:
-        gradient = np.array([transform.at(fractions, -1j * k(a) * structure) for a in range(3)]).T
+    amplitudes = transform.structure_factor()
+    energies = green * np.abs(amplitudes) ** 2 / 2 if derivatives else None
+    amplitudes *= green
+    del green
+    field = Field(transform.at(fractions, amplitudes), transform.precision * sensitivity)
+    if energies is None:
+        return field
+
+    k = [h[0] * x + h[1] * y + h[2] * z for x, y, z in reciprocal]
+    gradient = np.array([transform.at(fractions, -1j * each * amplitudes) for each in k]).T
+    weights = 2 * energies * (1 / _squares(h, reciprocal) + 1 / (4 * split.alpha**2))
+    virial = np.array([np.vdot(weights * k[a], k[b]) for a, b in _PAIRS])[_SYMMETRIC]
+    field = replace(field, gradient=gradient, virial=virial - energies.sum() * np.eye(3))
     if derivatives > 1:
-        parts = [transform.at(fractions, -k(a) * k(b) * structure) for a, b in _PAIRS]
-        hessian = np.array(parts).T[:, _SYMMETRIC]
-    potential = transform.at(fractions, structure)
-    return Field(potential, transform.precision * sensitivity, gradient, hessian, virial)
+        parts = [transform.at(fractions, -k[a] * k[b] * amplitudes) for a, b in _PAIRS]
+        field = replace(field, hessian=np.array(parts).T[:, _SYMMETRIC])
+    return field
+
+
+def _squares(h: tuple[Ints, ...], reciprocal: Floats) -> Floats:
+    """k² of each wave, and infinity for k = 0. Triangular axes need only one large array."""
+    r = np.flip(np.linalg.qr(reciprocal[:, ::-1]).R)
+    squares = r[2, 0] * h[0] + r[2, 1] * h[1] + r[2, 2] * h[2]
+    squares *= squares
+    squares += (r[0, 0] * h[0]) ** 2 + (r[1, 0] * h[0] + r[1, 1] * h[1]) ** 2
+    squares[0, h[1].size // 2, h[2].size // 2] = math.inf
+    return squares
+
+
+def _green(squares: Floats, alpha: float, volume: float) -> Floats:
+    """G = 4π exp(-k²/4α²) / (V k²), doubled where a wave stands for its opposite too."""
+    green = squares / (-4 * alpha**2)
+    np.exp(green, out=green)
+    green /= squares
+    green *= 8 * math.pi / volume
+    green[0] /= 2
+    return green

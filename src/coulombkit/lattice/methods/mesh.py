@@ -6,12 +6,12 @@ can be far coarser than a general non-uniform transform would make it.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from coulombkit.core.arrays import Complexes, Floats, Ints
 from coulombkit.core.jit import kernel
-from coulombkit.core.threads import thread_count
 from coulombkit.lattice.methods.base import System
 from coulombkit.lattice.methods.waves import Waves
 
@@ -20,7 +20,8 @@ _SHAPE = 2.5  # the window's β for each mesh step of its width
 _WIDEST = 16  # mesh steps, which reach rounding
 _EDGE = 40.0  # the window ends on a step, which costs this many times exp(-β)
 _DEGREE = 15  # of the polynomials that stand for the window between mesh points
-_SECONDS_PER_POINT = 3e-6
+_SLAB = 2**16  # mesh nodes in one pass of the transforms
+_SECONDS_PER_POINT, _SECONDS_PER_NODE = 3e-6, 1e-8
 
 
 class MeshWaves(Waves):
@@ -46,6 +47,10 @@ class MeshWaves(Waves):
             next_fast_len(max(math.ceil(_OVERSAMPLING * 2 * (n + 1)), _WIDEST), real=True)
             for n in highest
         ]
+        self._transforms = [
+            _window_transform(self._width, indices / size)
+            for indices, size in zip(self._indices, self._mesh, strict=True)
+        ]
 
     def structure_factor(self) -> Complexes:
         from scipy import fft
@@ -55,27 +60,23 @@ class MeshWaves(Waves):
         points, order = self._in_steps(self._sources)
         _spread(mesh, points, self._system.charges[order], self._window, self._width)
         mesh[..., :_WIDEST] += mesh[..., -_WIDEST:]
-        waves = fft.rfft(mesh[..., :-_WIDEST], axis=0, workers=thread_count())[: self._shape[0]]
-        del mesh
-        for axis in (1, 2):
-            waves = fft.fft(waves, axis=axis, overwrite_x=True, workers=thread_count())
-            waves = waves.take(self._indices[axis], axis=axis)
-        return self._without_window(waves)
+        halfway = np.empty((self._shape[0], self._mesh[1], self._shape[2]), dtype=complex)
+        waves = np.empty(self._shape, dtype=complex)
+
+        def across(j: slice) -> None:
+            half = fft.rfft(mesh[:, j, :-_WIDEST], axis=0)[: self._shape[0]]
+            halfway[:, j] = fft.fft(half, axis=2, overwrite_x=True)[..., self._indices[2]]
+
+        def along(i: slice) -> None:
+            whole = fft.fft(halfway[i], axis=1, overwrite_x=True)
+            waves[i] = self._without_window(whole[:, self._indices[1]], i)
+
+        self._in_slabs(across, self._mesh[1])
+        self._in_slabs(along, self._shape[0])
+        return waves
 
     def at(self, points: Floats, amplitudes: Complexes) -> Floats:
-        from scipy import fft
-
-        waves = self._without_window(amplitudes)
-        waves[1:] /= 2  # the inverse real transform adds each wave's opposite
-        options = {"norm": "forward", "overwrite_x": True, "workers": thread_count()}
-        for axis in (2, 1):
-            shape = (*waves.shape[:axis], self._mesh[axis], *waves.shape[axis + 1 :])
-            padded = np.zeros(shape, dtype=complex)
-            np.moveaxis(padded, axis, 0)[self._indices[axis]] = np.moveaxis(waves, axis, 0)
-            waves = fft.ifft(padded, axis=axis, **options)
-        mesh = fft.irfft(waves, self._mesh[0], axis=0, **options)
-        del waves, padded
-        mesh = np.concatenate([mesh, mesh[..., :_WIDEST]], axis=2)
+        mesh = self._on_mesh(amplitudes)
         steps, order = self._in_steps(points)
         pieces = self._system.in_pieces(
             lambda rows: _interpolate(mesh, steps[rows], self._window, self._width),
@@ -87,23 +88,58 @@ class MeshWaves(Waves):
         values[order] = np.concatenate(pieces)
         return values
 
+    def _on_mesh(self, amplitudes: Complexes) -> Floats:
+        """The mesh from which the window interpolates the sum of these waves."""
+        from scipy import fft
+
+        halfway = np.zeros((self._shape[0], self._mesh[1], self._shape[2]), dtype=complex)
+        mesh = np.empty((*self._mesh[:2], self._mesh[2] + _WIDEST))
+
+        def along(i: slice) -> None:
+            halfway[i, self._indices[1]] = self._without_window(amplitudes[i], i)
+            halfway[i] = fft.ifft(halfway[i], axis=1, norm="forward")
+
+        def across(j: slice) -> None:
+            half = np.zeros((*halfway[:, j].shape[:2], self._mesh[2]), dtype=complex)
+            half[..., self._indices[2]] = halfway[:, j]
+            half[1:] /= 2  # the inverse real transform adds each wave's opposite
+            half = fft.ifft(half, axis=2, norm="forward", overwrite_x=True)
+            mesh[:, j, :-_WIDEST] = fft.irfft(half, self._mesh[0], axis=0, norm="forward")
+            mesh[:, j, -_WIDEST:] = mesh[:, j, :_WIDEST]
+
+        self._in_slabs(along, self._shape[0])
+        self._in_slabs(across, self._mesh[1])
+        return mesh
+
+    def _in_slabs(self, transform: Callable[[slice], None], planes: int) -> None:
+        """Transform a few planes at a time: they stay in the cache, and no copy of the whole
+        mesh is made."""
+        size = math.prod(self._mesh)
+        step = max(1, _SLAB * planes // size)
+
+        def work(rows: slice) -> None:
+            for start in range(planes)[rows][::step]:
+                transform(slice(start, min(start + step, rows.stop)))
+
+        self._system.in_pieces(work, planes, size * _SECONDS_PER_NODE, "Fourier transforms")
+
     def _in_steps(self, fractions: Floats) -> tuple[Floats, Ints]:
         """Points in mesh steps, in an order that keeps the mesh in the cache, and that order."""
         steps = fractions * self._mesh
         order = np.argsort((steps // 8) @ [self._mesh[1] * self._mesh[2], self._mesh[2], 1])
         return steps[order], order
 
-    def _without_window(self, waves: Complexes) -> Complexes:
-        """The conjugate, since NumPy's sign is the other one, over the window's transform."""
-        beta = _SHAPE * self._width
-        factors = []
-        for indices, size in zip(self._indices, self._mesh, strict=True):
-            root = np.sqrt(beta**2 - (math.pi * self._width * indices / size) ** 2)
-            factors.append(root * np.i0(beta) / (self._width * np.sinh(root)))
-        waves = waves.conj()
-        waves *= factors[0][:, None, None]
-        waves *= np.outer(factors[1], factors[2])
-        return waves
+    def _without_window(self, waves: Complexes, planes: slice) -> Complexes:
+        """The conjugate, since SciPy's sign is the other one, over the window's transform."""
+        first, second, third = self._transforms
+        return waves.conj() * (1 / (first[planes, None, None] * second[:, None] * third))
+
+
+def _window_transform(width: int, frequencies: Floats) -> Floats:
+    """The window's Fourier transform, at frequencies in cycles a mesh step."""
+    beta = _SHAPE * width
+    root = np.sqrt(beta**2 - (math.pi * width * frequencies) ** 2)
+    return width * np.sinh(root) / (root * np.i0(beta))
 
 
 def _window_polynomials(width: int) -> Floats:
