@@ -1,20 +1,17 @@
 """Dyson's equation, and the chemical potential. Arrays start with the spin, then the node."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import optimize, special
 
 from coulombkit.core.arrays import Floats
 from coulombkit.core.record import Record
-from coulombkit.core.threads import thread_map
+from coulombkit.greens.linear import matrix_map
 from coulombkit.greens.timegrid import Grids, TimeGrid, combine, lehmann_kernel
 
 _EMPTY = 40.0  # in kT: how far μ lies from the band of a spin that is empty or full
-_THREADED_ORBITALS = 64  # below this, starting threads takes longer than the work
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +50,6 @@ class Solution:
         return node_traces(self.fields.sigma, self.green)
 
 
-def matrix_map(function: Callable[[Any], Any], items: Iterable[Any], size: int) -> list[Any]:
-    """Apply a function that factorises matrices of this size, on threads where that pays."""
-    return thread_map(function, items) if size >= _THREADED_ORBITALS else list(map(function, items))
-
-
 def node_traces(left: Floats, right: Floats) -> Floats:
     """Tr left(τ_k) right(τ_l) for symmetric matrices, shape (spin, k, l)."""
     return left.reshape(*left.shape[:2], -1) @ right.reshape(*right.shape[:2], -1).mT
@@ -75,8 +67,8 @@ def free_chemical_potential(levels: Floats, electrons: float, beta: float) -> fl
         return float(high if filled else low)
 
     def balance(mu: float) -> float:
-        particles = special.logsumexp(special.log_expit(-beta * (levels[filled:] - mu)))
-        return particles - special.logsumexp(special.log_expit(beta * (levels[:filled] - mu)))
+        particles = np.logaddexp.reduce(special.log_expit(-beta * (levels[filled:] - mu)))
+        return particles - np.logaddexp.reduce(special.log_expit(beta * (levels[:filled] - mu)))
 
     return optimize.brentq(balance, low, high, xtol=1e-14)
 

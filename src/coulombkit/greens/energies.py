@@ -12,7 +12,7 @@ from coulombkit.core.arrays import Floats
 from coulombkit.greens.dyson import Solution, node_traces
 from coulombkit.greens.integrals.operator import FockOperator
 from coulombkit.greens.reference import Reference
-from coulombkit.greens.timegrid import Grids, combine
+from coulombkit.greens.timegrid import Grids, TimeGrid, combine
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,12 @@ def mean_field(reference: Reference, operator: FockOperator, density: Floats) ->
 def phi_functional(grids: Grids, sigma: Floats, green: Floats) -> float:
     """Φ = -¼ Σ_spin ∫ Tr Σ(τ) G(β-τ) dτ. With G0 and its Σ, this is the MP2 energy of Eq. 5."""
     return -_spin_sum(grids.products[0], node_traces(sigma, green)) / 4
+
+
+def phi_at_nodes(grid: TimeGrid, sigma: Floats, green: Floats) -> float:
+    """The same by quadrature, with both on Σ's grid. It needs Σ only where it was evaluated."""
+    traces = np.einsum("skij,skij->k", sigma, green[:, ::-1])
+    return -float(traces @ grid.weights) / (2 * len(sigma))
 
 
 def _spin_sum(matrix: Floats, traces: Floats) -> float:

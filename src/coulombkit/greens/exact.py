@@ -10,7 +10,6 @@ from coulombkit.greens.integrals.pairs import BLOCK, PairFactor
 from coulombkit.greens.journal import Shares
 
 DENSE_ORBITALS = 72  # up to here the integrals are held as N⁴ arrays, of 215 MB at most
-_SLAB = 2**15  # elements that pass through the cache together
 _NEGLIGIBLE_WEIGHT = 1e-13  # an eigenvalue of G(τ), or an occupation
 
 
@@ -37,32 +36,39 @@ def dense_integrals(factor: PairFactor, basis: Floats, spins: int) -> DenseInteg
     return DenseIntegrals(direct, closing.reshape(spins, 2, size, -1))
 
 
-def dense_batch(shared: tuple[DenseIntegrals, Floats], node: int) -> Shares:
-    """Σ_ij(τ) = G_kl(τ) G_mn(τ) G_pq(β-τ) (ik|mq) [2 (jl|np) - (jn|lp)] at a node and its mirror.
+def dense_batch(shared: tuple[DenseIntegrals, Floats], nodes: range) -> Shares:
+    """Eq. 3 at some nodes and their mirror images:
 
-    The bubble's two lines are the same for both nodes, so 12 N⁵ operations give the two.
+        Σ_ij(τ) = G_kl(τ) G_mn(τ) G_pq(β-τ) (ik|mq) [2 (jl|np) - (jn|lp)].
+
+    The bubble's two lines are the same at τ and β - τ, so 12 N⁵ operations give both.
     """
     integrals, green = shared
-    size, nodes = green.shape[-1], (node, -1 - node)
-    step = max(1, _SLAB // size**3)
-    dressed = np.empty((len(green), 2, size, size, size**2))
-    sigma = np.zeros((len(green), 2, size, size))
-    for bubble_spin, (ahead, behind) in enumerate(green[:, nodes]):
-        for start in range(0, size, step):
-            # Each product contracts the last index and puts the new one first, with no copy.
-            slab = integrals.direct[start : start + step].reshape(-1, size**2, size)
-            slab = (ahead @ (behind @ slab.mT).reshape(slab.shape).mT).reshape(slab.shape)
-            np.matmul(green[:, nodes, None], slab.mT, out=dressed[:, :, start : start + step])
-        for spin in range(len(green)):
-            closing = integrals.closing[int(spin != bubble_spin)]
-            sigma[spin] += dressed[spin].reshape(closing.shape) @ closing.mT
-    return [("sigma", (slice(None), list(nodes)), sigma)]
+    spins, size = len(green), green.shape[-1]
+    # One set of work arrays serves all the nodes: fresh memory costs as much as a product.
+    dressed = np.empty((spins, 2, size, size, size**2))
+    once, twice = np.empty((2, size, size**2))
+    shares: Shares = []
+    for node in nodes:
+        lines, sigma = green[:, [node, -1 - node]], np.zeros((spins, 2, size, size))
+        for bubble_spin, (ahead, behind) in enumerate(lines):
+            for i, slab in enumerate(integrals.direct):
+                # Each product contracts the last index and puts the new one first, with no copy.
+                np.matmul(behind, slab.reshape(-1, size).T, out=once)
+                np.matmul(ahead, once.reshape(-1, size).T, out=twice)
+                np.matmul(lines, twice.reshape(-1, size).T, out=dressed[:, :, i])
+            for spin in range(spins):
+                closing = integrals.closing[int(spin != bubble_spin)]
+                sigma[spin] += dressed[spin].reshape(closing.shape) @ closing.mT
+        shares.append(("sigma", (slice(None), [node, -1 - node]), sigma))
+    return shares
 
 
 def factored_batch(shared: tuple[Floats, Floats], node: int) -> Shares:
     """The same Σ from L of shape (i, k, R), with no N⁴ array.
 
-    With G = A Aᵀ and G(β-τ) = B Bᵀ, Σ is a sum over B's columns q of T Tᵀ, T_i,km = (i A_k | A_m B_q).
+    With G(τ) = A Aᵀ and G(β-τ) = B Bᵀ, Σ is a sum of T Tᵀ over B's columns q, where
+    T_i,km = (i A_k | A_m B_q).
     """
     factor, green = shared
     ahead = [_thin_root(spin[node]) for spin in green]

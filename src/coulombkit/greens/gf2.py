@@ -20,8 +20,11 @@ from coulombkit.greens.summary import STOPPED, common_fields
 from coulombkit.greens.summed import ExactEvaluator
 
 _CONV_TOL = 1e-8  # Ha
+_DIVERGED = 1e4  # Ha; a residual from which there is no way back
 _CONV_SHARE = 0.03  # of the sampling error, where there is one
-_RESIDUAL_PER_TOL = 10.0  # the energy is stationary, so it settles long before the fields
+# The energy is stationary, so it settles long before the fields: their last change has its own
+# bound, beside the tolerance or the sampling error.
+_RESIDUAL_PER_TOL, _RESIDUAL_SHARE = 30.0, 0.3
 
 
 def gf2(system: Any, **options: Any) -> GF2Result:
@@ -71,7 +74,8 @@ class _Loop:
             if state["settled"] and not self._go_on():
                 return []
             state["settled"] = False
-            if len(state["history"]) >= self._problem.options.max_cycle:
+            diverged = state["history"] and not state["history"][-1][2] < _DIVERGED
+            if diverged or len(state["history"]) >= self._problem.options.max_cycle:
                 return [
                     f"GF2 did not converge in {len(state['history'])} iterations (residual "
                     f"{state['history'][-1][2]:.1e} Ha). Raise --max-cycle, lower --beta, or for "
@@ -108,7 +112,7 @@ class _Loop:
     def _advance(self, more_triples: bool) -> None:
         state, grid = self._state, self._problem.grids.sigma
         output = flatten(state["last"].fields, grid)
-        better = state["diis"].extrapolate(output, output - flatten(state["trial"], grid))
+        better = state["diis"].guarded(output, output - flatten(state["trial"], grid))
         state.update(trial=unflatten(better, state["trial"], grid), replicas=[])
         self._observed = None
         if more_triples:
@@ -119,7 +123,10 @@ class _Loop:
         if len(history) < 2:
             return False
         (before, _, _), (energy, error, residual) = history[-2:]
-        tolerance = self._problem.options.conv_tol or max(_CONV_TOL, _CONV_SHARE * error)
+        tolerance = self._problem.options.conv_tol
+        if tolerance is None and _CONV_SHARE * error > _CONV_TOL:
+            return abs(energy - before) < _CONV_SHARE * error and residual < _RESIDUAL_SHARE * error
+        tolerance = tolerance or _CONV_TOL
         return abs(energy - before) < tolerance and residual < _RESIDUAL_PER_TOL * tolerance
 
     def outcome(self) -> tuple[Solution, dict[str, Estimate], Any]:
@@ -147,7 +154,7 @@ def _result(
     journal: Journal,
     faults: list[str],
     solution: Solution,
-    found: dict[str, Estimate],
+    found: dict[str, Any],
     replicas: Any,
 ) -> GF2Result:
     reference, fields = problem.reference, solution.fields

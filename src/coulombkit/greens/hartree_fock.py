@@ -1,9 +1,11 @@
 """Getting a converged Hartree-Fock state, from a molecule or from any PySCF mean field."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from pyscf import gto, scf
+from pyscf.dft import numint
 
 from coulombkit.core.arrays import Floats
 from coulombkit.core.errors import InputError
@@ -14,7 +16,8 @@ from coulombkit.greens.integrals.pairs import exact_integrals
 from coulombkit.greens.integrals.shells import significant_pairs
 
 _CONV_TOL, _CONV_TOL_GRADIENT = 1e-10, 1e-6
-_STABILITY_ROUNDS = 5
+_MOST_CYCLES, _STABILITY_ROUNDS = 150, 5
+_DESCENT_LEFT = 1e-4  # Ha; DIIS takes over when a step promises less
 # A long molecule's screened integrals are kept; PySCF would recompute them in every cycle.
 _STORED_FROM_ORBITALS, _STORED_PAIRS, _STORED_THRESHOLD = 60, 12_000, 1e-9
 _REBUILT_ORBITALS = 200  # above this a Fock build is dear, and the orbital energies stand in
@@ -43,8 +46,9 @@ def is_unrestricted(mean_field: Any) -> bool:
 def from_molecule(mol: gto.Mole, unrestricted: bool, run: Run | None = None) -> Any:
     """RHF, or a UHF that is stable against rotations of its orbitals."""
     mean_field = scf.uhf.UHF(mol) if unrestricted else scf.hf.RHF(mol)
-    _store_sparse_integrals(mean_field)
     guess = np.array(mean_field.get_init_guess())
+    if _store_sparse_integrals(mean_field) and not unrestricted:
+        guess = _descend(mean_field, guess, run)
     if not unrestricted:
         return _converge(mean_field, guess, run)
     # A fixed nudge picks among degenerate states, which rounding would do differently each time.
@@ -75,22 +79,46 @@ def from_mean_field(mean_field: Any, unrestricted: bool, run: Run) -> Any:
 
 def _without_functional(mean_field: Any) -> Any:
     """Changing the functional keeps relativity, embedding and solvent as the user set them."""
-    mean_field.xc, mean_field.nlc, mean_field.disp, mean_field.omega = "hf", "", None, None
+    mean_field.xc, mean_field.nlc, mean_field.disp = "hf", "", None
+    mean_field._numint = numint.NumInt()  # the old one may hold a range or a custom functional
     if getattr(mean_field, "with_df", None) is not None:
         # Its fitting basis may have been chosen for the Coulomb matrix alone.
         mean_field = mean_field.undo_df().density_fit()
     return mean_field
 
 
-def _converge(mean_field: Any, density: Floats, run: Run | None) -> Any:
-    def watch(step: dict[str, Any]) -> None:
-        if interrupted():
-            raise KeyboardInterrupt
-        if run is not None:
-            run.report("Hartree-Fock", estimate=f"{step['e_tot']:.8f} Ha")
+def _watch(run: Run | None, step: dict[str, Any]) -> None:
+    if interrupted():
+        raise KeyboardInterrupt
+    if run is not None:
+        run.report("Hartree-Fock", estimate=f"{step['e_tot']:.8f} Ha")
 
-    mean_field.chkfile, mean_field.callback, mean_field.max_cycle = None, watch, 100
+
+def _descend(mean_field: Any, density: Floats, run: Run | None) -> Floats:
+    """Roothaan steps with optimal damping (Cancès and Le Bris), which only go downhill.
+
+    DIIS seeks any stationary point, and draws a long chain to its undimerised saddle.
+    """
+    core, overlap = mean_field.get_hcore(), mean_field.get_ovlp()
+    fock = core + mean_field.get_veff(dm=density)
+    for cycle in range(_MOST_CYCLES):
+        levels, orbitals = mean_field.eig(fock, overlap)
+        step = mean_field.make_rdm1(orbitals, mean_field.get_occ(levels, orbitals)) - density
+        response = mean_field.get_veff(dm=step)
+        slope, curvature = np.sum(fock * step), np.sum(response * step)
+        # The guess is no state of the right electron count, so the first step is taken whole.
+        length = 1.0 if cycle == 0 or curvature <= -slope else -slope / curvature
+        density, fock = density + length * step, fock + length * response
+        _watch(run, {"e_tot": np.sum((core + fock) * density) / 2 + mean_field.energy_nuc()})
+        if cycle > 0 and -slope < _DESCENT_LEFT:
+            break
+    return density
+
+
+def _converge(mean_field: Any, density: Floats, run: Run | None) -> Any:
+    mean_field.chkfile, mean_field.max_cycle = None, _MOST_CYCLES
     mean_field.conv_tol, mean_field.conv_tol_grad = _CONV_TOL, _CONV_TOL_GRADIENT
+    mean_field.callback = partial(_watch, run)
     mean_field.kernel(density)
     if mean_field.converged:
         return mean_field
@@ -118,13 +146,14 @@ def _stabilise(mean_field: Any, run: Run | None) -> Any:
     return mean_field
 
 
-def _store_sparse_integrals(mean_field: Any) -> None:
+def _store_sparse_integrals(mean_field: Any) -> bool:
+    """Give a long molecule its stored integrals, and tell whether this is one."""
     mol = mean_field.mol
     if mol.nao < _STORED_FROM_ORBITALS:
-        return
+        return False
     pairs = significant_pairs(mol, _STORED_THRESHOLD)
     if len(pairs) > min(_STORED_PAIRS, mol.nao**2 / 6):
-        return
+        return False
     integrals, general = exact_integrals(mol, pairs), mean_field.get_jk
 
     def get_jk(mol: Any = None, dm: Any = None, hermi: int = 1, *rest: Any, **named: Any) -> Any:
@@ -135,6 +164,7 @@ def _store_sparse_integrals(mean_field: Any) -> None:
         return built[:, 0].reshape(np.shape(dm)), built[:, 1].reshape(np.shape(dm))
 
     mean_field.get_jk = get_jk
+    return True
 
 
 def fock_matrices(mean_field: Any) -> Floats:

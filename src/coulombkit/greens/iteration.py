@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
+
 from coulombkit.core.arrays import Floats
 from coulombkit.core.record import Record
 from coulombkit.greens import energies
@@ -66,8 +68,12 @@ def iterate(problem: Problem, evaluator: Evaluator, trial: Fields, stage: str) -
     found = evaluator.evaluate(solution.green, stage)
     static = energies.mean_field(reference, problem.fock_operator, solution.density)
     mu = next_chemical_potential(solution, reference.electrons, problem.count_resolution)
+    # Noise would turn an open shell about its axis for ever, so its orientation is held.
+    fock = static.fock - np.tensordot(
+        np.tensordot(reference.turns, static.fock, 3), reference.turns, 1
+    )
     return Iterate(
-        fields=Fields(static.fock, found.sigma, mu),
+        fields=Fields(fock, found.sigma, mu),
         energy=energies.internal_energy(solution, reference.electrons, static.energy, found.phi),
         error=found.error,
         phi=found.phi,

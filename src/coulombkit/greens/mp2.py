@@ -93,8 +93,9 @@ def _sample(problem: Problem, journal: Journal) -> None:
             tally, values = _tally(problem, done)
             state["history"].append([values.mean(), tally.error(plan.exact), 0.0])
             journal.pause(save=True)
-        journal.estimate = Estimate(*state["history"][-1][:2], "Ha")
-        if not sampler.refine(_tally(problem, done)[0], state["history"][-1][1]):
+        energy, error, _ = state["history"][-1]
+        journal.estimate = Estimate(energy, error, "Ha")
+        if not sampler.refine(_tally(problem, done)[0], error):
             return
 
 

@@ -28,7 +28,7 @@ _UNITS = {
 # What is left is counted as this share of what was removed.
 _BIAS_UNCERTAINTY = 0.5
 # What the time grids leave, relative to the correlation energy.
-_SAMPLED_GRID_ERROR, _EXACT_GRID_ERROR = 1e-5, 1e-8
+_SAMPLED_GRID_ERROR, _EXACT_GRID_ERROR = 1e-5, 5e-7
 
 
 def observe_energies(

@@ -53,7 +53,7 @@ class Tally:
 
     def error(self, exact: Ints) -> float:
         """The standard error of Φ."""
-        return math.sqrt(np.sum(np.where(exact, *self.spreads.T) ** 2 / (GROUPS * self.counts)))
+        return math.sqrt(np.sum(_chosen(self.spreads, exact) ** 2 / (GROUPS * self.counts)))
 
 
 def plan_for_error(spreads: Floats, error: float, exact_cost: float, least: float) -> Plan:
@@ -75,6 +75,10 @@ def plan_for_triples(spreads: Floats, triples: float, exact_cost: float) -> Plan
     return _rounded(shares[best], triples, exact[best])
 
 
+def _chosen(spreads: Floats, exact: Ints) -> Floats:
+    return np.where(exact, spreads[:, 0], spreads[:, 1])
+
+
 def _choices(spreads: Floats, exact_cost: float) -> tuple[Ints, Floats, Floats]:
     """Candidates that make the 0, 1, 2, ... most rewarding pairs of nodes exact: which nodes are,
     the spreads that remain, and the shares of the triples, which follow the spreads (Neyman)."""
@@ -83,7 +87,7 @@ def _choices(spreads: Floats, exact_cost: float) -> tuple[Ints, Floats, Floats]:
     ranks = np.argsort(np.argsort(-(gains + gains[::-1])[:half]))
     numbers = np.arange(half + 1 if math.isfinite(exact_cost) else 1)
     exact = (np.concatenate([ranks, ranks[::-1]]) < numbers[:, None]).astype(int)
-    chosen = np.where(exact, *spreads.T)
+    chosen = _chosen(spreads, exact)
     shares = chosen + _EVEN_SHARE * chosen.mean(axis=1, keepdims=True) + 1e-300
     return exact, chosen, shares / shares.sum(axis=1, keepdims=True)
 

@@ -20,18 +20,19 @@ from coulombkit.core.threads import thread_limit
 from coulombkit.greens import hartree_fock
 from coulombkit.greens.dyson import Fields, free_chemical_potential
 from coulombkit.greens.integral_error import integral_error
-from coulombkit.greens.integrals.choice import Recipe
+from coulombkit.greens.integrals.choice import Integrals, Recipe
 from coulombkit.greens.integrals.operator import CoulombOperator, FockOperator
 from coulombkit.greens.journal import Journal
 from coulombkit.greens.memory import check_fits
 from coulombkit.greens.molecule import formula, frozen_orbitals, read_molecule
-from coulombkit.greens.options import Options
+from coulombkit.greens.options import DEFAULT_ERROR, Options
 from coulombkit.greens.reference import Reference, build_reference
 from coulombkit.greens.timegrid import Grids, time_grid
 
 # Of the time grids, for Σ and for G.
-_EXACT_ACCURACY, _SAMPLED_ACCURACY, _ROUGH_ACCURACY = (1e-10, 1e-10), (5e-4, 3e-8), (1e-3, 1e-3)
+_EXACT_ACCURACY, _SAMPLED_ACCURACY, _ROUGH_ACCURACY = (1e-6, 1e-10), (5e-4, 3e-8), (1e-3, 1e-3)
 _WIDEST = 2.0**24  # β times the window: past it, β - τ loses the digits that the grid needs
+_INTEGRAL_SHARE = 0.2  # of the target error
 _SAME_ENERGY = 1e-6  # Ha; two mean fields further apart are two different states
 
 
@@ -163,8 +164,8 @@ def _reference(journal: Journal, recipe: Recipe, unrestricted: bool, frozen: int
         known = (state["reference"].energy, *([] if saved is None else [saved]))
         if energy is not None and min(abs(energy - each) for each in known) > _SAME_ENERGY:
             raise InputError(
-                f"{recipe.options.checkpoint}: the checkpoint belongs to another run: its mean-field "
-                f"energy is {known[-1]:.8f}, not {energy:.8f} Ha. Give another checkpoint name."
+                f"{recipe.options.checkpoint}: the checkpoint belongs to another run: its "
+                f"mean-field energy is {known[-1]:.8f}, not {energy:.8f} Ha. Give another name."
             )
         return state["reference"]
     if given is None:
@@ -191,21 +192,33 @@ def _set_up(
     if options.correlate_with is not None:
         window = options.correlate_with.sampling.window
 
-    journal.run.report("integrals")
-    integrals = recipe.build(reference)
-    if "integral_error" not in journal.state:
-        error = Estimate(0.0, 0.0, "Ha")
-        if integrals.benchmark is not None:
-            coarse = _grids(min(beta, _WIDEST / window), window, _ROUGH_ACCURACY)
-            start = _free_fields(reference, mu, coarse)
-            error = integral_error(
-                integrals.operator, integrals.benchmark(), coarse, start, reference.frames
-            )
-        journal.state["integral_error"] = error
-    error = journal.state["integral_error"]
+    rough = _grids(min(beta, _WIDEST / window), window, _ROUGH_ACCURACY)
+    integrals, error = _integrals(
+        journal, recipe, reference, rough, _free_fields(reference, mu, rough)
+    )
     return Problem(
         options, inputs, reference, integrals.operator, integrals.fock, error, levels, mu, window
     )
+
+
+def _integrals(
+    journal: Journal, recipe: Recipe, reference: Reference, grids: Grids, start: Fields
+) -> tuple[Integrals, Estimate]:
+    """The first integrals whose measured error is small beside the target, or else the best."""
+    journal.run.report("integrals")
+    if saved := journal.state.get("integrals"):
+        return next(recipe.builds(reference, saved["number"])), saved["error"]
+    goal = _INTEGRAL_SHARE * (recipe.options.target_error or DEFAULT_ERROR)
+    for number, integrals in enumerate(recipe.builds(reference, 0)):
+        error = Estimate(0.0, 0.0, "Ha")
+        if integrals.benchmark is not None:
+            error = integral_error(
+                integrals.operator, integrals.benchmark(), grids, start, reference.frames
+            )
+        journal.state["integrals"] = {"number": number, "error": error}
+        if math.hypot(error.value, error.error) < goal:
+            break
+    return integrals, error
 
 
 def _grids(beta: float, window: float, accuracies: tuple[float, float]) -> Grids:

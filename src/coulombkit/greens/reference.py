@@ -10,9 +10,11 @@ from coulombkit.core.arrays import Floats
 from coulombkit.core.record import Record
 from coulombkit.core.streams import stream
 
-# In the THC fit, an empty orbital's weight beside an occupied one's. The energy depends most on
-# products of one of each.
-_VIRTUAL_WEIGHT = 0.03
+# In the THC fit, the weight of all empty orbitals beside that of all occupied ones. The energy
+# depends most on products of one of each.
+_VIRTUAL_SHARE = 0.2
+_OFF_AXIS = 1e-3  # bohr; the rounding of a linear molecule's coordinates
+_LEAST_TURN = 0.05  # Ha a radian; a state that changes less is symmetric
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,7 @@ class Reference(Record):
     fock: Floats  # (spin, orbital, orbital)
     occupied: Floats  # (spin, orbital): 1 or 0
     core: Floats  # (spin, AO, frozen orbital)
+    turns: Floats  # (mode, spin, orbital, orbital); see `_turns`
     dipole_integrals: Floats  # (3, AO, AO), about the origin
     nuclear_dipole: Floats
 
@@ -57,7 +60,8 @@ class Reference(Record):
 
     def fit_metric(self) -> Floats:
         """Σ_p w_p c_p c_pᵀ over the orbitals, with the weights of the THC fit."""
-        weights = np.where(self.occupied > 0, 1.0, _VIRTUAL_WEIGHT)
+        ratio = self.occupied.sum() / max(np.sum(1 - self.occupied), 1)
+        weights = np.where(self.occupied > 0, 1.0, _VIRTUAL_SHARE * min(ratio, 1.5))
         return ((self.frames * weights[:, None, :]) @ self.frames.mT).mean(axis=0)
 
 
@@ -78,17 +82,37 @@ def build_reference(hartree_fock: Any, fock: Floats, frozen: int) -> Reference:
         occupied.append(space[space > 0] == 1)
         core.append(spaces[0])
     stacked = np.array(frames)
+    in_frames = stacked.mT @ fock @ stacked
     real_atoms = mol.nao == len(overlap)  # a model Hamiltonian has none
     return Reference(
         energy=float(hartree_fock.e_tot),
         overlap=overlap,
         frames=stacked,
-        fock=stacked.mT @ fock @ stacked,
+        fock=in_frames,
         occupied=np.array(occupied, dtype=float),
         core=np.array(core),
+        turns=_turns(mol, stacked, in_frames) if real_atoms else np.zeros((0, *in_frames.shape)),
         dipole_integrals=_dipole_integrals(mol) if real_atoms else np.zeros((3, *overlap.shape)),
         nuclear_dipole=mol.atom_charges() @ mol.atom_coords() if real_atoms else np.zeros(3),
     )
+
+
+def _turns(mol: Any, frames: Floats, fock: Floats) -> Floats:
+    """Orthonormal directions in which F moves when the state turns about an axis through all the
+    nuclei. An atom or a linear molecule with an open shell has some, and they cost no energy."""
+    centre = mol.atom_coords().mean(axis=0)
+    positions = mol.atom_coords() - centre
+    inertia = np.sum(positions**2) * np.eye(3) - positions.T @ positions
+    moments, axes = np.linalg.eigh(inertia)
+    axes = axes.T[moments < _OFF_AXIS**2 * mol.natm]
+    if len(axes) == 0:
+        return np.zeros((0, *fock.shape))
+    with mol.with_common_orig(centre):
+        momenta = np.tensordot(axes, mol.intor("int1e_cg_irxp"), 1)
+    generators = frames.mT @ momenta[:, None] @ frames
+    changes = (generators @ fock - fock @ generators).reshape(len(axes), -1)
+    _, sizes, directions = np.linalg.svd(changes, full_matrices=False)
+    return directions[sizes > _LEAST_TURN].reshape(-1, *fock.shape)
 
 
 def _dipole_integrals(mol: Any) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coulombkit.core.arrays import Floats
-from coulombkit.greens.diis import flatten, new_diis, unflatten
+from coulombkit.greens.diis import flatten, unflatten
 from coulombkit.greens.dyson import Fields
 from coulombkit.greens.iteration import Evaluator, iterate
 from coulombkit.greens.journal import Journal
@@ -14,6 +14,7 @@ from coulombkit.greens.problem import Problem
 # The most steps, and the last step's size beside the feedback. These serve error bars, which
 # need no more than a tenth.
 _ROUGH, _PRECISE = (6, 0.1), (15, 0.02)
+_INHERITED_STEPS = 6  # of the main iteration; earlier ones were taken too far from the solution
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Response:
         centre = flatten(self.centre, grid)
         if "response" not in state:
             base = self._image(centre, f"{stage}, start")
-            state["response"] = {"base": base, "diis": new_diis(self.problem.single, len(base))}
+            state["response"] = {"base": base, "diis": state["diis"].recent(_INHERITED_STEPS)}
         memory, pushed = state["response"], centre + flatten(push, grid)
         if "trial" not in memory:
             memory["diis"].restart()

@@ -34,7 +34,7 @@ class ImaginaryTimeFunction(Record):
         """At any τ, antiperiodic in β. τ = 0 means 0⁺, and τ = β means β⁻."""
         times, beta = np.asarray(tau, dtype=float), self._grid.beta
         if not np.isfinite(times).all():
-            raise InputError(f"tau must be finite, not {tau}.")
+            raise InputError(f"tau must be finite, not {times}.")
         turns = np.where(times == beta, 0, np.floor(times / beta))
         signs = -((-1.0) ** turns)
         return self._evaluate(signs[..., None] * self._grid.at_times(times - turns * beta))
@@ -43,7 +43,7 @@ class ImaginaryTimeFunction(Record):
         """At iω_n, where ω_n = (2n + 1) π / β."""
         index = np.asarray(n)
         if not np.all(np.mod(index, 1) == 0):
-            raise InputError(f"n counts Matsubara frequencies and must be whole, not {n}.")
+            raise InputError(f"n counts Matsubara frequencies and must be whole, not {index}.")
         return self._evaluate(
             self._grid.at_frequencies((2.0 * index + 1) * np.pi / self._grid.beta)
         )

@@ -14,11 +14,16 @@ from coulombkit.greens.placement import FEWEST, GROUPS, Plan, Tally
 from coulombkit.greens.problem import Problem
 from coulombkit.greens.response import Response
 from coulombkit.greens.sampler import Sampler
-from coulombkit.greens.triples import Lines, Purpose, lines_of, sigma_batch
+from coulombkit.greens.triples import Lines, lines_of, sigma_batch
 
-# With fewer triples for each orbital the noise in Σ is no small perturbation: the bias outgrows
-# the error, and the iteration may not converge.
-_TRIPLES_PER_ORBITAL = 30
+# With fewer triples the noise in Σ is no small perturbation: the bias outgrows the error, and a
+# system with a soft mode, such as a chain's dimerisation, may settle in a false solution.
+_FEWEST_TRIPLES, _TRIPLES_PER_ORBITAL = 10_000, 30
+# Σ's change under a small change of G needs fewer triples than Σ itself.
+_CALIBRATING_TRIPLES, _FOLLOWING_TRIPLES = 20_000, 2048
+_STALE_GROWTH = (
+    3.0  # after a plan grows this much, the solution has moved enough to calibrate again
+)
 _FOLLOWED_GROUPS = 8  # whose noise is followed through the self-consistency
 _COOLING = 1e-3  # the relative step in β for ∂G/∂β
 
@@ -29,7 +34,6 @@ class _FixedTriples(Evaluator):
 
     sampler: Sampler
     plan: Plan
-    purpose: Purpose
 
     def evaluate(self, green: Floats, stage: str) -> Evaluation:
         return Evaluation(self.sweep(self.lines(green)[0], stage)[0], 0.0, 0.0)
@@ -45,7 +49,7 @@ class _FixedTriples(Evaluator):
         """Σ, its sampled part, and the scores' moments. One group alone has only a sampled part."""
         groups = tuple(range(GROUPS)) if group is None else (group,)
         nodes = self.plan.exact_nodes if group is None else []
-        batches = [*nodes, *self.sampler.batches(self.plan, groups=groups, purpose=self.purpose)]
+        batches = [*nodes, *self.sampler.batches(self.plan, groups=groups)]
         totals = {
             name: np.zeros_like(lines.closers) for name in ("sampled", "exact")[: 1 + bool(nodes)]
         }
@@ -72,7 +76,9 @@ class SampledEvaluator(Evaluator):
     def __init__(self, problem: Problem, journal: Journal) -> None:
         self._problem, self._journal, self._state = problem, journal, journal.state
         self._orbitals = problem.reference.frames.shape[2]
-        self._sampler = Sampler(problem, journal, _TRIPLES_PER_ORBITAL * self._orbitals)
+        self._sampler = Sampler(
+            problem, journal, max(_FEWEST_TRIPLES, _TRIPLES_PER_ORBITAL * self._orbitals)
+        )
 
     def evaluate(self, green: Floats, stage: str) -> Evaluation:
         grids, frames = self._problem.grids, self._problem.reference.frames
@@ -81,18 +87,15 @@ class SampledEvaluator(Evaluator):
         lines, positive = lines_of(at_nodes, frames, dtype, self._state.get("closing"))
         self._sampler.start(lines)
         plan = self._sampler.plan
-        sigma, sampled, moments = _FixedTriples(self._sampler, plan, Purpose.MAIN).sweep(
-            lines, stage
-        )
+        sigma, sampled, moments = _FixedTriples(self._sampler, plan).sweep(lines, stage)
         self._state["evaluated"] = {
             "plan": plan,
             "moments": moments,
             "sampled": sampled.astype(dtype),
         }
         # The triples saw only G's positive part. Σ is Φ's derivative, which restores the rest.
-        restored = (4 * at_nodes - 3 * positive)[:, ::-1]
-        phi = -np.einsum("skij,skij->k", sigma, restored) @ grids.sigma.weights / (2 * len(sigma))
-        return Evaluation(sigma, float(phi), self._tally.error(plan.exact))
+        phi = energies.phi_at_nodes(grids.sigma, sigma, 4 * at_nodes - 3 * positive)
+        return Evaluation(sigma, phi, self._tally.error(plan.exact))
 
     def calibrate(self, trial: Fields, last: Iterate) -> bool:
         """E is ∂(βΩ)/∂β and Ω is stationary, so noise reaches E through ∂G/∂β alone.
@@ -104,16 +107,23 @@ class SampledEvaluator(Evaluator):
         grids = self._problem.grids
         shifted = trial.fock - trial.mu[:, None, None] * np.eye(self._orbitals)
         push = Fields(_COOLING * shifted, 2 * _COOLING * trial.sigma, 0 * trial.mu)
-        cooled = self._response(trial).to(push, "response to temperature", precise=True)
+        cooled = self._response(trial, _CALIBRATING_TRIPLES, exact=True).to(
+            push, "response to temperature", precise=True
+        )
         green = solve_dyson(grids, trial).green
         slope = (solve_dyson(grids, cooled).green - green) / _COOLING
         closing = energies.energy_closing(grids, green, slope)
         self._state["closing"] = closing.astype(self._problem.operator.dtype)
+        self._state["calibrated at"] = self._state["evaluated"]["plan"].triples
         self._state.pop("response")
         return True
 
     def refine(self, error: float) -> bool:
-        return "closing" in self._state and self._sampler.refine(self._tally, error)
+        if "closing" not in self._state or not self._sampler.refine(self._tally, error):
+            return False
+        if self._sampler.plan.triples > _STALE_GROWTH * self._state["calibrated at"]:
+            del self._state["closing"]
+        return True
 
     def resample(self, trial: Fields, last: Iterate) -> None:
         """Leave out each group in turn, at fixed F and G inside Σ for the bias, and for some
@@ -126,9 +136,10 @@ class SampledEvaluator(Evaluator):
         if len(replicas) == GROUPS:
             return
         plan: Plan = evaluated["plan"]
-        triples = _FixedTriples(self._sampler, plan, Purpose.MAIN)
+        triples = _FixedTriples(self._sampler, plan)
         lines, _ = triples.lines(solve_dyson(problem.grids, trial).green)
         scores = self._tally.group_values(plan.exact)
+        following = max(_FOLLOWING_TRIPLES, 4 * self._orbitals)
         for group in range(len(replicas), GROUPS):
             stage = f"error bars, group {group + 1} of {GROUPS}"
             if "left out" not in self._state:
@@ -139,7 +150,7 @@ class SampledEvaluator(Evaluator):
             replica: dict[str, Any] = {"score": (scores.mean() - scores[group]) / (GROUPS - 1)}
             sigma = last.fields.sigma + change
             if group < _FOLLOWED_GROUPS:
-                moved = self._response(trial).to(
+                moved = self._response(trial, following, exact=False).to(
                     Fields(0 * trial.fock, change, 0 * trial.mu), stage
                 )
                 replica["followed"] = observables.observe(problem, moved, last, sigma)[1]
@@ -150,15 +161,12 @@ class SampledEvaluator(Evaluator):
             del self._state["left out"]
         self._state.pop("response")
 
-    def _response(self, trial: Fields) -> Response:
-        """Σ's change under a small change of G needs far fewer triples than Σ itself."""
+    def _response(self, trial: Fields, triples: int, exact: bool) -> Response:
+        """With about as many `triples`, or the plan's own if those are fewer."""
         plan: Plan = self._state["evaluated"]["plan"]
-        triples = np.clip(
-            plan.triples / 4, max(1024, 4 * self._orbitals), max(4096, 4 * self._orbitals)
-        )
-        counts = np.maximum(np.round(plan.counts * triples / plan.triples).astype(int), FEWEST)
-        probe = _FixedTriples(self._sampler, Plan(counts, 0 * counts), Purpose.PROBE)
-        return Response(self._problem, self._journal, probe, trial)
+        counts = np.ceil(plan.counts * min(1.0, triples / plan.triples)).astype(int)
+        probe = Plan(np.maximum(counts, FEWEST), plan.exact * exact)
+        return Response(self._problem, self._journal, _FixedTriples(self._sampler, probe), trial)
 
     @property
     def _tally(self) -> Tally:

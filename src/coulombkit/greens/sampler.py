@@ -17,8 +17,8 @@ from coulombkit.greens.triples import Lines, Purpose, Triples, batch_width, ener
 _PILOT_COUNT = 4  # for each group and node
 _BATCH_FLOPS = 3e9  # about a tenth of a second
 _MOST_COLUMNS = 8192
-_AIM = 0.96  # of the target error, so that one round is usually enough
-_MOST_GROWTH = 30.0  # of a plan in one step, which bounds the trust in an early estimate
+_AIM = 0.94  # of the target error, so that one round is usually enough
+_MOST_GROWTH = 12.0  # of a plan in one step, which bounds the trust in an early estimate
 _FIRST_PLAN = 10_000  # triples at most: early iterations need no more, and an estimate shows soon
 _ALL = tuple(range(GROUPS))
 

@@ -24,7 +24,7 @@ def common_fields(
     plan: Plan | None,
     replicas: Floats | None,
 ) -> dict[str, Any]:
-    """`correlation` has no error from the integrals yet. `faults` say why the run has not converged."""
+    """`correlation` lacks the integrals' error. `faults` say why the run has not converged."""
     options, hf_energy = problem.options, problem.reference.energy
     deviation, target = problem.integral_deviation, options.target_error
     error = (

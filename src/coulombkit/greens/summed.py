@@ -1,6 +1,6 @@
 """The exact self-energy, for the GF2 loop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,12 @@ from scipy import linalg
 
 from coulombkit.core.arrays import Floats
 from coulombkit.greens import exact
-from coulombkit.greens.energies import phi_functional
+from coulombkit.greens.energies import phi_at_nodes
 from coulombkit.greens.iteration import Evaluation, Evaluator
 from coulombkit.greens.journal import Journal, Shares
 from coulombkit.greens.problem import Problem
+
+_DENSE_BATCHES = 8
 
 
 class ExactEvaluator(Evaluator):
@@ -25,19 +27,23 @@ class ExactEvaluator(Evaluator):
         span = linalg.orth(np.hstack(list(inside)), rcond=1e-9)
         self._rotations, basis = span.T @ inside, whole @ span
         self._integrals: Any
-        self._batch: Callable[[Any, int], Shares]
+        self._batch: Callable[[Any, Any], Shares]
+        self._nodes: Sequence[Any]
         if basis.shape[1] <= exact.DENSE_ORBITALS:
             self._integrals = exact.dense_integrals(factor, basis, len(inside))
-            self._batch, self._nodes = exact.dense_batch, range(len(self._grids.sigma.nodes) // 2)
+            half = range(len(self._grids.sigma.nodes) // 2)
+            self._batch = exact.dense_batch
+            self._nodes = [half[start::_DENSE_BATCHES] for start in range(_DENSE_BATCHES)]
         else:
             self._integrals = factor.transformed(basis, basis)
             self._batch, self._nodes = exact.factored_batch, range(len(self._grids.sigma.nodes))
 
     def evaluate(self, green: Floats, stage: str) -> Evaluation:
         rotations = self._rotations[:, None]
+        green = self._grids.at_sigma_nodes(green)
         common = rotations @ green @ rotations.mT
         totals = {"sigma": np.zeros(common.shape)}
         shared = (self._integrals, common)
         sigma = self._journal.sweep(stage, self._batch, shared, self._nodes, totals)["sigma"]
         sigma = rotations.mT @ (sigma + sigma.mT) @ rotations / 2
-        return Evaluation(sigma, phi_functional(self._grids, sigma, green), 0.0)
+        return Evaluation(sigma, phi_at_nodes(self._grids.sigma, sigma, green), 0.0)

@@ -16,12 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from coulombkit.core.arrays import Floats
+from coulombkit.core.arrays import Floats, Ints
 from coulombkit.core.streams import stream
-from coulombkit.greens.dyson import matrix_map
 from coulombkit.greens.integrals.operator import CoulombOperator
 from coulombkit.greens.integrals.thc import Hypercontraction
 from coulombkit.greens.journal import Shares
+from coulombkit.greens.linear import matrix_map
 
 # Eigenvalues of G below this fade out of its root linearly. A bare root has an infinite slope at
 # zero, where noise puts eigenvalues, and the iteration would not settle.
@@ -33,9 +33,8 @@ class Purpose(IntEnum):
 
     PILOT = 0
     MAIN = 1
-    PROBE = 2
-    INTEGRAL_PILOT = 3
-    INTEGRAL_ERROR = 4
+    INTEGRAL_PILOT = 2
+    INTEGRAL_ERROR = 3
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ def lines_of(
     matrix_map(take_root, np.ndindex(green.shape[:2]), green.shape[-1])
     if closing is None:
         return Lines(roots, (roots @ roots.mT)[:, ::-1]), positive
-    basis = frames[:, None].astype(dtype)
+    basis: Floats = frames[:, None].astype(dtype)
     return Lines(roots, basis @ closing @ basis.mT), positive
 
 
@@ -89,7 +88,7 @@ class Triples:
     stop: int
     with_opposite: bool = True  # whether Σ gets the opposite-spin part
 
-    def signs(self, count: int) -> Floats:
+    def signs(self, count: int) -> Ints:
         """±1, shape (count, triple), group after group."""
         words = -(-count // 64)
         blocks = []
@@ -111,9 +110,8 @@ def scores(
 
     If `sigma` (spin, AO, AO) is given, the triples' self-energies are added to it.
     """
-    forward, backward = (
-        lines.roots[:, k].astype(operator.dtype, copy=False) for k in (batch.node, -1 - batch.node)
-    )
+    forward: Floats = np.asarray(lines.roots[:, batch.node], operator.dtype)
+    backward: Floats = np.asarray(lines.roots[:, -1 - batch.node], operator.dtype)
     spins, _, size = forward.shape
     signs = batch.signs(spins * 3 * size).reshape(spins, 3, size, -1)
     out = np.zeros((2, signs.shape[-1]))
@@ -145,7 +143,7 @@ def _vectors(
         eta, zeta, xi = map(operator.expand, (ahead @ first, ahead @ second, behind @ third))
         lines.append((eta, zeta))
         potentials.append((operator.potential(zeta, xi), operator.potential(eta, xi)))
-    out = []
+    out: list[tuple[Floats, list[Floats]]] = []
     for own, mine, theirs in zip(lines, potentials, potentials[::-1], strict=True):
         u, w = map(operator.project, mine, own)
         out.append((u - w, [u, w] if theirs is mine else list(map(operator.project, theirs, own))))

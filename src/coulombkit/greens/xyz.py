@@ -32,7 +32,7 @@ def read_xyz(path: str | os.PathLike[str]) -> tuple[list[str], Floats]:
     count = int(words[0])
     if not 0 < count <= MAX_ATOMS:
         raise InputError(f"{name}, line {head}: {count} atoms; it must be 1 to {MAX_ATOMS:,}.")
-    # A comment is the line after the count or, in a double-spaced file, a first line that is no atom.
+    # The comment follows the count; in a double-spaced file it is a first line that is no atom.
     if rest and (rest[0][0] == head + 1 or not _is_atom(rest[0][1])):
         _refuse_other_meanings(" ".join(rest[0][1]), f"{name}, line {rest[0][0]}")
         rest = rest[1:]

@@ -1,6 +1,6 @@
 """Choosing a Coulomb operator, sizing it, and building it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -92,7 +92,7 @@ class Recipe:
 
     @cached_property
     def fitting_basis(self) -> Any:
-        """The mean field's if it is density-fitted, as in PySCF's MP2; else the one made for MP2."""
+        """A density-fitted mean field's own, as in PySCF's MP2; else the one made for MP2."""
         own = getattr(self._own_fit, "auxmol", None)
         if own is not None:
             return own.basis
@@ -134,8 +134,9 @@ class Recipe:
         point = 12 * min(orbitals, 40) + 300 + 150 * thread_count()
         return benchmark + point * float(np.prod(self.box.shape, dtype=float)), pairs
 
-    def build(self, reference: Reference) -> Integrals:
-        return _BUILDERS[self.name](self, reference)
+    def builds(self, reference: Reference, start: int) -> Iterator[Integrals]:
+        """The integrals, and then any more accurate ones; the first `start` are skipped."""
+        return _BUILDERS[self.name](self, reference, start)
 
     def benchmark(self, dtype: type) -> FockOperator:
         """The best integrals that are affordable."""
@@ -144,42 +145,43 @@ class Recipe:
         return fitted_integrals(self.mol, self.fitted_pairs, self.benchmark_basis, dtype)
 
 
-def _exact(recipe: Recipe, _: Reference) -> Integrals:
+def _exact(recipe: Recipe, *_: Any) -> Iterator[Integrals]:
     integrals = exact_integrals(recipe.mol, recipe.exact_pairs)
-    return Integrals(integrals, integrals)
+    yield Integrals(integrals, integrals)
 
 
-def _model(recipe: Recipe, reference: Reference) -> Integrals:
+def _model(recipe: Recipe, reference: Reference, _: int) -> Iterator[Integrals]:
     size = len(reference.overlap)
     integrals = PairMatrix(
         *np.tril_indices(size), size, ao2mo.restore(4, recipe.mean_field._eri, size)
     )
-    return Integrals(integrals, integrals)
+    yield Integrals(integrals, integrals)
 
 
-def _fitted(recipe: Recipe, _: Reference) -> Integrals:
+def _fitted(recipe: Recipe, *_: Any) -> Iterator[Integrals]:
     integrals = fitted_integrals(
         recipe.mol, recipe.fitted_pairs, recipe.fitting_basis, recipe.dtype
     )
-    return Integrals(integrals, integrals, lambda: recipe.benchmark(np.float32))
+    yield Integrals(integrals, integrals, lambda: recipe.benchmark(np.float32))
 
 
-def _hypercontracted(recipe: Recipe, reference: Reference) -> Integrals:
+def _hypercontracted(recipe: Recipe, reference: Reference, start: int) -> Iterator[Integrals]:
     best = recipe.benchmark(np.float32)
-    metric = reference.fit_metric()
-    integrals = thc.hypercontract(recipe.mol, best.factorised(), metric, recipe.dtype)
-    return Integrals(integrals, integrals, lambda: best)
+    factor, metric = best.factorised(), reference.fit_metric()
+    for tolerance in thc.TOLERANCES[start:]:
+        integrals = thc.hypercontract(recipe.mol, factor, metric, recipe.dtype, tolerance)
+        yield Integrals(integrals, integrals, lambda: best)
 
 
-def _on_grid(recipe: Recipe, _: Reference) -> Integrals:
+def _on_grid(recipe: Recipe, *_: Any) -> Iterator[Integrals]:
     """As in the paper, the Fock matrix keeps its Gaussian integrals."""
     best = recipe.benchmark(recipe.dtype)
     operator = grid.grid_operator(recipe.mol, recipe.box, recipe.fitted_pairs, recipe.dtype)
     few = len(recipe.fitted_pairs) <= _FEW_PAIRS_SAMPLED or not recipe.options.stochastic
-    return Integrals(operator.tabulated() if few else operator, best, lambda: best)
+    yield Integrals(operator.tabulated() if few else operator, best, lambda: best)
 
 
-_BUILDERS = {
+_BUILDERS: dict[str, Callable[[Recipe, Reference, int], Iterator[Integrals]]] = {
     "exact": _exact,
     "model": _model,
     "df": _fitted,

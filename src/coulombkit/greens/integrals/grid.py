@@ -131,7 +131,7 @@ def grid_operator(mol: gto.Mole, box: Box, pairs: Pairs, dtype: type) -> GridOpe
         parts = (block.data, block.indices + first, block.indptr)
         blocks.append(sparse.csr_array(parts, shape=(len(points), pairs.orbitals)))
     padded = tuple(fft.next_fast_len(2 * n, real=True) for n in box.shape)
-    kernel = (_isolated_kernel(padded, box.spacing) * box.spacing**3).astype(dtype)
+    kernel: Floats = (_isolated_kernel(padded, box.spacing) * box.spacing**3).astype(dtype)
     values = sparse.vstack(blocks, format="csr")
     return GridOperator(values, box.shape, padded, kernel, pairs.first, pairs.second)
 

@@ -13,17 +13,11 @@ from coulombkit.core.arrays import Floats, Ints
 from coulombkit.core.jit import kernel
 from coulombkit.greens.integrals.operator import FockOperator
 from coulombkit.greens.integrals.shells import Pairs, four_centre, three_centre
+from coulombkit.greens.linear import pivoted_cholesky
 
 BLOCK = 2**23  # elements in a temporary array: large for BLAS, small beside the memory
 _CHOLESKY_TOLERANCE = 1e-13  # Ha
 _AUXILIARY_DEPENDENCE = 1e-9  # Ha; a fitting function with less left than this is dropped
-
-
-def pivoted_cholesky(matrix: Floats, tolerance: float) -> tuple[Floats, Ints]:
-    """L of shape (n, rank) and an order with matrix[order][:, order] ≈ L Lᵀ, the remainder's
-    diagonal being below `tolerance`. L is lower triangular, and `matrix` is overwritten."""
-    factor, order, rank, _ = linalg.lapack.dpstrf(matrix.T, tolerance, lower=1, overwrite_a=1)
-    return np.tril(factor[:, :rank]), order - 1
 
 
 @dataclass(frozen=True)
@@ -99,7 +93,7 @@ class PairFactor(_OverPairs):
 
     def coulomb_and_exchange(self, density: Floats) -> tuple[Floats, Floats]:
         density = density.astype(self.dtype)
-        packed = self._packed(density).astype(self.dtype)
+        packed: Floats = self._packed(density).astype(self.dtype)
         coulomb = self.unpack(self.values @ (self.values.T @ packed))[0]
         exchange = np.zeros(density.shape)
         for _, slabs in self._slabs():

@@ -20,12 +20,13 @@ from coulombkit.core.jit import kernel
 from coulombkit.core.streams import stream
 from coulombkit.core.threads import thread_map
 from coulombkit.greens.integrals.operator import FockOperator
-from coulombkit.greens.integrals.pairs import BLOCK, PairFactor, pivoted_cholesky
+from coulombkit.greens.integrals.pairs import BLOCK, PairFactor
 from coulombkit.greens.integrals.values import orbital_values, shell_reaches
+from coulombkit.greens.linear import dot, pivoted_cholesky
 
-# What a point may leave unfitted: a weighted, squared pair density, in atomic units.
-_POINT_TOLERANCE = 1e-9
-_RANK_TOLERANCE = 1e-8  # Ha; smaller parts of V are dropped
+# What a point may leave unfitted, a weighted and squared pair density: the first try, and two more.
+TOLERANCES = (2e-9, 1e-10, 5e-12)
+_RANK_TOLERANCE = 3.0  # times that, in Ha; smaller parts of V are dropped
 _NEGLIGIBLE_VALUE = 1e-8
 _LOCAL_VALUE = (
     1e-4  # an orbital smaller than this on an atom's points plays no part in their choice
@@ -121,15 +122,15 @@ class Hypercontraction(FockOperator):
 
 
 def hypercontract(
-    mol: gto.Mole, reference: PairFactor, metric: Floats, dtype: type
+    mol: gto.Mole, reference: PairFactor, metric: Floats, dtype: type, tolerance: float
 ) -> Hypercontraction:
     """Fit `reference`. `metric` is Σ_p w_p c_p c_pᵀ over orbitals, and the fit gives the product
     of the orbitals p and q the weight w_p w_q."""
-    values = _candidates(mol, metric)
+    values = _candidates(mol, metric, tolerance)
     duals = values @ metric
     overlap = duals @ values.T
     overlap *= overlap
-    factor, order = pivoted_cholesky(overlap, _POINT_TOLERANCE)
+    factor, order = pivoted_cholesky(overlap, tolerance)
     del overlap
     chosen = order[: factor.shape[1]]
     triangle = np.asfortranarray(factor[: len(chosen)])
@@ -141,7 +142,7 @@ def hypercontract(
         rows = slice(start, start + step)
         projections += reference.products(duals, duals, rows).T @ reference.values[rows]
     projections = linalg.solve_triangular(triangle, projections, lower=True)
-    root, order = pivoted_cholesky(projections @ projections.T, _RANK_TOLERANCE)
+    root, order = pivoted_cholesky(projections @ projections.T, _RANK_TOLERANCE * tolerance)
     root = linalg.solve_triangular(triangle, root[np.argsort(order)], lower=True, trans="T")
 
     kernel = root if 2 * root.shape[1] < len(root) else root @ root.T
@@ -151,7 +152,7 @@ def hypercontract(
     return Hypercontraction(stored, np.ascontiguousarray(kernel, dtype))
 
 
-def _candidates(mol: gto.Mole, metric: Floats) -> Floats:
+def _candidates(mol: gto.Mole, metric: Floats, tolerance: float) -> Floats:
     """The orbitals at the points that each atom's cell needs, times the weights' fourth root."""
     coordinates = mol.atom_coords()
     cells = spatial.KDTree(coordinates)
@@ -170,7 +171,7 @@ def _candidates(mol: gto.Mole, metric: Floats) -> Floats:
         large = np.flatnonzero(np.abs(local).max(axis=0) > _LOCAL_VALUE)
         near = np.ascontiguousarray(local[:, large])
         duals = near @ metric[np.ix_(first + large, first + large)]
-        local = local[_pivots(near, duals, _POINT_TOLERANCE)]
+        local = local[_pivots(near, duals, tolerance)]
         values = np.zeros((len(local), len(metric)))
         values[:, first : first + local.shape[1]] = local * (np.abs(local) > _NEGLIGIBLE_VALUE)
         return values
@@ -193,22 +194,14 @@ def _pivots(values: Floats, duals: Floats, tolerance: float) -> Ints:
     remainder, factor = np.empty(count), np.empty((count, count))
     chosen = np.empty(count, np.int64)
     for point in range(count):
-        remainder[point] = _dot(values[point], duals[point]) ** 2
+        remainder[point] = dot(values[point], duals[point]) ** 2
     for rank in range(count):
         pivot = np.argmax(remainder)
         if remainder[pivot] <= tolerance:
             return chosen[:rank]
         chosen[rank], scale = pivot, 1 / np.sqrt(remainder[pivot])
         for point in range(count):
-            known = _dot(factor[point, :rank], factor[pivot, :rank])
-            factor[point, rank] = scale * (_dot(values[point], duals[pivot]) ** 2 - known)
+            known = dot(factor[point, :rank], factor[pivot, :rank])
+            factor[point, rank] = scale * (dot(values[point], duals[pivot]) ** 2 - known)
             remainder[point] -= factor[point, rank] ** 2
     return chosen
-
-
-@kernel(fastmath=True)
-def _dot(left: Floats, right: Floats) -> float:
-    total = 0.0
-    for index in range(len(left)):
-        total += left[index] * right[index]
-    return total

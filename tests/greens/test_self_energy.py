@@ -1,0 +1,88 @@
+"""The fast self-energies against Eq. 3 written out."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from coulombkit.greens import exact, triples
+from coulombkit.greens.integrals.thc import Hypercontraction
+
+SIZE = 3
+
+
+def second_order(eri, green):
+    """Same-spin and opposite-spin -Σ at the first of two mirrored nodes, for each spin."""
+
+    def term(line, bubble, closing):
+        lines = (line[0], bubble[0], bubble[1])
+        return np.einsum("kl,mn,pq,ikmq,jlnp->ij", *lines, eri, closing, optimize=True)
+
+    same = [term(own, own, eri - eri.transpose(0, 2, 1, 3)) for own in green]
+    return np.array(same), np.array(
+        [term(*pair, eri) for pair in zip(green, green[::-1], strict=True)]
+    )
+
+
+@pytest.fixture(params=[1, 2], ids=["restricted", "unrestricted"])
+def case(request):
+    rng = np.random.default_rng(request.param)
+    values, root = rng.standard_normal((7, SIZE)), rng.standard_normal((7, 3))
+    factor = np.einsum("pi,pj,pr->ijr", values, values, root)
+    halves = rng.standard_normal((request.param, 2, SIZE, SIZE))
+    eri = np.einsum("ijr,klr->ijkl", factor, factor)
+    return Hypercontraction(values, root), factor, eri, halves @ halves.mT
+
+
+def lines(green):
+    frames = np.tile(np.eye(SIZE), (len(green), 1, 1))
+    return triples.lines_of(green, frames, np.float64, soft_zero=0.0)[0]
+
+
+def test_dense(case):
+    operator, _, eri, green = case
+    integrals = exact.dense_integrals(operator.factorised(), np.eye(SIZE), len(green))
+    [(_, _, sigma)] = exact.dense_batch((integrals, green), range(1))
+    assert sigma[:, 0] == pytest.approx(sum(second_order(eri, green)))
+    assert sigma[:, 1] == pytest.approx(sum(second_order(eri, green[:, ::-1])))
+
+
+def test_factored(case):
+    _, factor, eri, green = case
+    [(_, _, sigma)] = exact.factored_batch((factor, green), 0)
+    assert sigma == pytest.approx(sum(second_order(eri, green)))
+
+
+def test_exact_opposite_spin_part(case):
+    operator, _, eri, green = case
+    found = np.zeros(green.shape)
+    for _, index, share in triples.sigma_batch((operator, lines(green)), 0):
+        found[index] += share
+    assert found[:, 0] == pytest.approx(second_order(eri, green)[1])
+    assert found[:, 1] == pytest.approx(second_order(eri, green[:, ::-1])[1])
+    [(_, _, score)] = triples.energy_batch((operator, lines(green)), 0)
+    assert score == pytest.approx(-np.sum(found[:, 0] * green[:, 1]) / (2 * len(green)))
+
+
+@pytest.mark.parametrize("with_opposite", [True, False])
+def test_the_average_over_all_signs_is_exact(case, with_opposite):
+    operator, _, eri, green = case
+
+    class AllSigns(triples.Triples):
+        def signs(self, count):
+            return np.array(list(product((1, -1), repeat=count)), np.int8).T
+
+    sigma = np.zeros((len(green), SIZE, SIZE))
+    scores = triples.scores(
+        operator, lines(green), AllSigns((0,), 0, (0,), 0, 1, with_opposite), sigma
+    )
+    same, opposite = second_order(eri, green)
+    assert sigma / scores.shape[1] == pytest.approx(same + with_opposite * opposite)
+    phi = [-np.sum(part * green[:, 1]) / (2 * len(green)) for part in (same, same + opposite)]
+    assert scores.mean(axis=1) == pytest.approx(phi)
+
+
+def test_a_triple_is_the_same_in_any_batch():
+    whole = triples.Triples((5, 1), 3, (0, 1), 0, 10).signs(200)
+    assert (triples.Triples((5, 1), 3, (1,), 4, 9).signs(200) == whole[:, 14:19]).all()
+    assert set(whole.ravel()) == {-1, 1}
