@@ -37,12 +37,13 @@ def limits() -> None:
 
 
 def paper() -> None:
-    """J = 201 beside the paper's sampler and estimator, compiled."""
-    system = ck.System.read(HYDROGEN)
+    """J = 201 beside the paper's sampler and estimator, compiled. The 10 eV regulator is the
+    kinder case for it: with 1 eV, one of its walkers can spend a whole run excited."""
+    system = ck.System.read(EXAMPLES / "hydrogen.toml")
     run = partial(metropolis, system, walkers=32, seed=1)
     run(slices=3, sweeps=1)
-    ours = cost("J = 201, this solver", solver(system, slices=201, error="0.012 eV"))
-    theirs = cost("J = 201, one-point Metropolis", lambda: run(slices=201, sweeps=80_000)["energy"])
+    ours = cost("J = 201, this solver", solver(system, slices=201, error="0.01 eV"))
+    theirs = cost("J = 201, one-point Metropolis", lambda: run(slices=201, sweeps=40_000)["energy"])
     print(f"  ratio {theirs / ours:.0f}")
 
 

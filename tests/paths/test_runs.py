@@ -99,6 +99,17 @@ def test_walkers_in_separate_wells_disagree(monkeypatch):
     assert "walkers disagree" in result.warnings[0]
 
 
+def test_a_doubtful_choice_of_nucleus_is_not_made_silently(monkeypatch):
+    monkeypatch.setattr("coulombkit.paths.chain._LONGEST_STAGE", 32)
+    monkeypatch.setattr("coulombkit.paths.diagnostics.PATIENCE", 300)
+    clamps = [
+        ck.Particle("a", charge=1.0, fixed_at="0 0 0 bohr"),
+        ck.Particle("b", charge=1.3, fixed_at="0 0 14 bohr"),
+    ]
+    system = ck.System(temperature="0.02 Ha", particles=[ck.Particle("electron"), *clamps])
+    assert "walkers disagree" in ck.pimc(system, slices=32, seed=1).warnings[0]
+
+
 def test_a_vanishing_phase_is_reported():
     particles = [ck.Particle("electron")]
     system = ck.System(

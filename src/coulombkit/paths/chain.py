@@ -17,6 +17,7 @@ from coulombkit.paths.statistics import autocorrelation_time
 _FIRST_STAGE, _LAST_STAGE_FRESH, _LAST_STAGE_INHERITED, _LONGEST_STAGE = 4, 32, 16, 4096
 _STAGE_PER_TIME = 3
 _ACCEPTANCE = 0.75  # near the best for cost, and safe from walkers that stick
+_TIE = 0.45  # of a charge
 _STUCK = 0.2  # of the mean acceptance
 _FIRST_STEP, _LONGEST_STEP, _SHORTEST_STEP = 0.15, 1.0, 1e-6
 _MOST_STEPS = 200
@@ -80,7 +81,7 @@ def start_chain(model: Model, slices: int, walkers: int, rng: np.random.Generato
     moving = model.moving
     # The scatter keeps heavy particles, whose paths are small, from starting in one place.
     scatter = rng.normal(0, model.tightest / 2, (len(modes), len(moving), model.dimensions, LANES))
-    places = _starting_places(model)[moving, :, None] + scatter
+    places = scatter + _by_group(np.array([_starting_places(model, rng) for _ in range(walkers)]))
     inverse = model.mixing[moving].T / model.inverse_masses[moving]
     modes[:, :, 0] += np.einsum("ai,gixw->gaxw", inverse, places).reshape(len(modes), -1, LANES)
     modes[:, : model.loose * model.dimensions, 0] = 0
@@ -102,16 +103,18 @@ def _draw_modes(model: Model, slices: int, groups: int, rng: np.random.Generator
     return noise * widths[..., None].astype(np.float32)
 
 
-def _starting_places(model: Model) -> Floats:
-    """Each particle goes to the clamp with the most opposite charge that is still unscreened."""
-    places = np.zeros_like(model.anchors)
+def _starting_places(model: Model, rng: np.random.Generator) -> Floats:
+    """For one walker, each moving particle goes to the clamp with the most opposite charge that is
+    still unscreened. Chance settles near ties, so that walkers disagree if the choice matters."""
+    places = np.zeros((len(model.moving), model.dimensions))
     clamps = np.flatnonzero(model.inverse_masses == 0)
-    unscreened = model.charges[clamps]
-    for particle in model.moving if len(clamps) else ():
-        best = np.argmin(unscreened * model.charges[particle])
-        if model.charges[clamps[best]] * model.charges[particle] <= 0:
-            places[particle] = model.anchors[clamps[best]]
-            unscreened[best] += model.charges[particle]
+    unscreened = model.charges[clamps] + rng.uniform(-_TIE, _TIE, len(clamps))
+    for place, charge in zip(places, model.charges[model.moving], strict=True):
+        attracting = np.flatnonzero(model.charges[clamps] * charge <= 0)
+        if len(attracting):
+            best = attracting[np.argmin(unscreened[attracting] * charge)]
+            place[:] = model.anchors[clamps[best]]
+            unscreened[best] += charge
     return places
 
 
@@ -162,8 +165,12 @@ def _replace_strays(chain: Chain) -> Floats:
     source = np.arange(len(stray))
     if stray.mean() < 0.5:
         source[stray] = source[~stray][: stray.sum()]
-    paths = chain.modes[source // LANES, :, :, source % LANES]
-    return np.moveaxis(paths.reshape(-1, LANES, *paths.shape[1:]), 1, -1).copy()
+    return _by_group(chain.modes[source // LANES, :, :, source % LANES])
+
+
+def _by_group(array: Floats) -> Floats:
+    """From shape (walkers, ...) to (groups, ..., LANES)."""
+    return np.moveaxis(array.reshape(-1, LANES, *array.shape[1:]), 1, -1).copy()
 
 
 def _duration(model: Model, chain: Chain) -> float:

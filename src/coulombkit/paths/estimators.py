@@ -174,11 +174,7 @@ def record_modes(
         _add(record, _RING_VIRIAL if n else _CENTROID_VIRIAL, virial)
         for k in range(len(filters)):
             _add(record, _FILTERED + k, filters[k, n] * virial)
-            _add(
-                record,
-                _FILTERED + len(filters) + k,
-                filters[k, n] * work,
-            )
+            _add(record, _FILTERED + len(filters) + k, filters[k, n] * work)
 
 
 @part
@@ -189,11 +185,8 @@ def record_phase(twist: Floats, turns: Floats, modes: Floats, record: Floats) ->
         for b in range(len(twist)):
             area = double(0.0)
             for n in range(1, slices if twist[a, b] else 0):
-                x, y = (
-                    load(modes, (a * dimensions, slices - n)),
-                    load(modes, (b * dimensions + 1, n)),
-                )
-                area += x * y * turns[n]
+                x = load(modes, (a * dimensions, slices - n))
+                area += x * load(modes, (b * dimensions + 1, n)) * turns[n]
             _add(record, _PHASE, twist[a, b] * area)
 
 
@@ -204,19 +197,16 @@ def phases(records: Floats) -> Floats:
 
 def slow_series(records: Floats) -> Floats:
     """(2, paths, LANES): the potential energy and the log of the size, which relax most slowly."""
-    return np.array(
-        [records[:, _U], np.log(records[:, _CENTROID_SQUARE] + records[:, _RING_SQUARE])]
-    )
+    size = records[:, _CENTROID_SQUARE] + records[:, _RING_SQUARE]
+    return np.array([records[:, _U], np.log(size)])
 
 
 def observe(model: Model, meter: Meter, records: Floats) -> Floats:
     """(columns, paths, LANES): the estimators, from `records` of shape (paths, rows, LANES)."""
     r, beta = records.swapaxes(0, 1), model.beta
     degrees, slices = model.dimensions * len(model.springs), len(meter.turns)
-    (sigma_1, sigma_2, sigma_omega), (exact_1, exact_2, exact_omega) = (
-        meter.sigma_slopes,
-        meter.exact_slopes,
-    )
+    sigma_1, sigma_2, sigma_omega = meter.sigma_slopes
+    exact_1, exact_2, exact_omega = meter.exact_slopes
     u_1 = sigma_1 * r[_U_SIGMA] + r[_STRETCH] / 2
     u_2 = sigma_2 * r[_U_SIGMA] + sigma_1 * (sigma_1 * r[_U_SIGMA_TWICE] + r[_STRETCH_SIGMA])
     u_2 += (r[_STRETCH_TWICE] + r[_STRETCH]) / 4

@@ -81,10 +81,16 @@ class Ladder:
         limit, shift = (jackknife(np.tensordot(each, values, 1)) for each in self.weights)
         return limit, shift
 
+    def fit_error(self, values: Floats) -> Floats:
+        """The fit's shift, less its own noise, which the sampling error already counts."""
+        shift = self.combine(values)[1]
+        return np.sqrt(np.maximum(shift.value**2 - shift.error**2, 0.0))
+
     def limit(self, values: Floats, unit: str, floor: float = 0.0) -> Estimate:
         """The limit, with the errors of sampling, of the fit and of rounding (`floor`)."""
-        limit, shift = self.combine(values)
-        return Estimate(limit.value, np.sqrt(limit.error**2 + shift.value**2 + floor**2), unit)
+        limit = self.combine(values)[0]
+        error = np.sqrt(limit.error**2 + self.fit_error(values) ** 2 + floor**2)
+        return Estimate(limit.value, error, unit)
 
     def energy(self, name: str) -> Estimate:
         """The limit of one of the energies among `quantities`."""

@@ -67,7 +67,7 @@ def wanted_paths(ladder: Ladder, name: str, target: float) -> Floats:
     paths = np.array([chain.paths for chain in ladder.chains])
     scatter = np.hypot(*ladder.weights) * jackknife(values.T).error * np.sqrt(paths)
     root_cost = np.sqrt([path_cost(ladder.model, chain) for chain in ladder.chains])
-    budget = max(target**2 - ladder.combine(values)[1].value ** 2, target**2 / 2)
+    budget = max(target**2 - float(ladder.fit_error(values)) ** 2, target**2 / 2)
     return scatter / root_cost * (scatter @ root_cost) / budget
 
 

@@ -1,8 +1,9 @@
 """Errors from independent walkers.
 
 Each walker's mean over its whole run is one sample, so autocorrelation needs no separate
-allowance. A mean is carried as replicas: row 0 uses all walkers, and row i + 1 leaves out walker
-i. Any function of means is applied to every row, and `jackknife` gives its error.
+allowance. A mean is carried as replicas: row 0 uses all walkers, and row i + 1 adds the shift from
+leaving out walker i, times √(1 - its leverage), which keeps a regression's variance unbiased. Any
+function of means is applied to every row, and `jackknife` gives its error.
 """
 
 import numpy as np
@@ -30,13 +31,13 @@ def replicas(means: Floats, controls: Floats | None = None) -> Floats:
         basis = np.hstack([basis, left[:, keep]])
     residuals = flat - basis @ (basis.T @ flat)
     freedom = np.maximum(1 - (basis**2).sum(axis=1), _COLLINEAR)
-    shifts = np.vstack([np.zeros(flat.shape[1]), (weights / freedom)[:, None] * residuals])
+    shifts = np.vstack([np.zeros(flat.shape[1]), (weights / np.sqrt(freedom))[:, None] * residuals])
     return (weights @ flat - shifts).reshape(walkers + 1, *means.shape[1:])
 
 
 def jackknife(values: Floats, unit: str = "") -> Estimate:
     """The value and standard error of a quantity from its replicas."""
-    return Estimate(values[0], np.sqrt(len(values) - 2) * values[1:].std(axis=0), unit)
+    return Estimate(values[0], np.linalg.norm(values[1:] - values[0], axis=0), unit)
 
 
 def autocorrelation_time(sums: Floats, squares: Floats, length: int) -> float:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from coulombkit.core.arrays import Floats
 from coulombkit.paths import estimators
 from coulombkit.paths.diagnostics import mean_phase
 from coulombkit.paths.distances import BINS, build_ruler
@@ -29,7 +30,7 @@ def summarise(ladder: Ladder) -> dict[str, Any]:
         ),
         "mean_phase": mean_phase(ladder),
         "extrapolated": len(ladder.chains) > 1,
-        "extrapolation_error": abs(ladder.combine(ladder.quantities["energy"])[1].value),
+        "extrapolation_error": float(ladder.fit_error(ladder.quantities["energy"])),
         "bias_powers": tuple(ladder.powers.tolist()),
         "ladder": tuple(
             Rung(
@@ -44,7 +45,7 @@ def summarise(ladder: Ladder) -> dict[str, Any]:
     }
 
 
-def _distances(ladder: Ladder, weights: np.ndarray) -> dict[str, dict[str, Any]]:
+def _distances(ladder: Ladder, weights: Floats) -> dict[str, dict[str, Any]]:
     """Distributions and means of each distance; `weights` are the replicas of the mean phase."""
     ruler, dimensions = build_ruler(ladder.model, 1), ladder.model.dimensions
     names = ("pair_distributions", "mean_distances", "densities", "mean_radii")
