@@ -30,13 +30,13 @@ P3M_SETTINGS = ((8, 4.1, 256), (9, 4.0, 256), (11, 4.0, 128), (13, 4.0, 128))
 
 
 def timed(work: Callable[[], object], repeats: int) -> tuple[float, object]:
-    """The least wall time, and the result."""
+    """The median wall time, and the result. The least would favour the shorter of two jobs."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
         value = work()
         times.append(time.perf_counter() - start)
-    return min(times), value
+    return float(np.median(times)), value
 
 
 def rock_salt(cells: int) -> Atoms:
@@ -59,7 +59,7 @@ def beside_pymatgen(work: str, crystals: list[tuple[ck.Crystal, dict]], threads:
             Structure(ions.lattice, species, ions.positions, coords_are_cartesian=True)
         )
     with threadpool_limits(threads):
-        ours, found = timed(lambda: [ck.madelung(s, threads=threads) for s in structures], 5)
+        ours, found = timed(lambda: [ck.madelung(s, threads=threads) for s in structures], 9)
         theirs, expected = timed(lambda: [EwaldSummation(s).total_energy for s in structures], 3)
     apart = max(abs(a.energy.value / b - 1) for a, b in zip(found, expected, strict=True))
     methods = [result.method for result in found]
@@ -149,7 +149,7 @@ def large(threads: int) -> None:
 
 
 def million(threads: int) -> None:
-    small, big = in_new_process(LARGE, threads, 3), in_new_process(MILLION, threads, 2)
+    small, big = in_new_process(LARGE, threads, 7), in_new_process(MILLION, threads, 3)
     print(
         f"1,000,000 ions: {big[0]:.1f} s, {big[1]:.2f} GB; {big[0] / small[0]:.1f} times ", end=""
     )

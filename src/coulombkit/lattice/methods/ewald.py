@@ -5,16 +5,19 @@ are summed is left to a `Waves` class, which makes this both the `ewald` and the
 """
 
 import math
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from coulombkit.core.arrays import Floats, Ints
+from coulombkit.core.threads import serial_blas
 from coulombkit.lattice import cells
 from coulombkit.lattice.methods import screened, vacuum
 from coulombkit.lattice.methods.base import EPSILON, Field, System
 from coulombkit.lattice.methods.waves import Waves, wave_indices
 
+_THREADED_SECONDS = 0.5  # in shorter work, waking BLAS's threads costs more than they save
 _PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))
 _SYMMETRIC = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])
 
@@ -53,7 +56,8 @@ def probe(
     split = _split(waves, system, len(points), accuracy)
     fractions = system.geometry.fractions(points)
     near = screened.near_field(system, fractions, split.alpha, split.radius, derivatives)
-    smooth = _reciprocal_space(waves, system, fractions, split, accuracy, derivatives)
+    with serial_blas if split.seconds < _THREADED_SECONDS else nullcontext():
+        smooth = _reciprocal_space(waves, system, fractions, split, accuracy, derivatives)
 
     volume, total = system.geometry.volume, system.charges.sum()
     background = -math.pi * total / (volume * split.alpha**2)
