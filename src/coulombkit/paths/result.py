@@ -134,7 +134,8 @@ class PathResult(Result):
         return panels
 
     def _ladder_panel(self) -> Panel:
-        x = 1 / np.array([rung.slices for rung in self.ladder])
+        highest = self.ladder[-1].slices
+        x = highest / np.array([rung.slices for rung in self.ladder])
         y, errors = np.array([(rung.energy.value, rung.energy.error) for rung in self.ladder]).T
         powers = np.array([0.0, *self.bias_powers[:-1]]) / 2
         coefficients = np.linalg.solve((x[1:, None] / x[1]) ** powers, y[1:])
@@ -144,7 +145,7 @@ class PathResult(Result):
             Series(line, (line[:, None] / x[1]) ** powers @ coefficients, None, "fit", "line"),
             Series([0.0], [self.energy.value], [self.energy.error], f"limit {self.energy}"),
         ]
-        return Panel("Extrapolation in J", "1 / J", "energy (Ha)", series)
+        return Panel("Extrapolation in J", f"{highest} / J", "energy (Ha)", series)
 
 
 def shell_volumes(edges: Floats, dimensions: int) -> Floats:
