@@ -1,10 +1,7 @@
 """`coulombkit madelung`."""
 
-import atexit
-import gc
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,23 +17,6 @@ from coulombkit.core.threads import thread_limit
 
 if TYPE_CHECKING:
     from coulombkit.lattice.result import MadelungResult
-
-
-_RARE_COLLECTIONS = 10**6  # allocations between them
-
-
-@contextmanager
-def _sparing_collector() -> Iterator[None]:
-    """Loading Numba makes very many lasting objects. Searching them for garbage, while they
-    load and again at exit, would be a third of a small crystal's whole run."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(_RARE_COLLECTIONS)
-    atexit.unregister(gc.freeze)
-    atexit.register(gc.freeze)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 @click.command("madelung")
@@ -61,7 +41,6 @@ def _sparing_collector() -> Iterator[None]:
 @click.option("--point", metavar="X,Y,Z", multiple=True, help="The potential here, in angstrom.")
 @click.option("--cube", metavar="FILE", help="Write the potential as a cube file.")
 @click.option("--grid", metavar="N|N1,N2,N3", help="Points along the cube's edges.")
-@_sparing_collector()
 @common_options
 def command(
     output: Output,

@@ -1,5 +1,6 @@
 """The `coulombkit` command."""
 
+import gc
 import io
 import sys
 from importlib import import_module
@@ -17,6 +18,7 @@ _COMMANDS = {
     "mp2": ("greens", "mp2"),
     "pimc": ("pimc", "command"),
 }
+_RARE_COLLECTIONS = 10**6  # allocations between them
 
 
 class _LazyGroup(click.Group):
@@ -66,4 +68,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a legacy console has no "Å" or "β"
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
+    # Loading Numba makes very many lasting objects. Searching them for garbage, while they load
+    # and again at exit, would be a third of a small crystal's whole run.
+    gc.set_threshold(_RARE_COLLECTIONS)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)

@@ -50,7 +50,7 @@ def pack(value: Any, arrays: list[np.ndarray]) -> Any:
         return {"record": type(value).__name__, "fields": pack(fields, arrays)["dict"]}
     if isinstance(value, np.ndarray):
         if value.dtype.kind == "U":
-            return {"strings": value.tolist()}
+            return {"strings": value.tolist(), "width": value.itemsize // 4}
         arrays.append(value)
         return {"array": len(arrays) - 1}
     if isinstance(value, np.generic):
@@ -73,8 +73,8 @@ def unpack(tree: Any, arrays: list[np.ndarray]) -> Any:
     match tree:
         case {"record": name, "fields": fields}:
             return Record._classes[name](**unpack({"dict": fields}, arrays))
-        case {"strings": strings}:
-            return np.array(strings, dtype=str)
+        case {"strings": strings, "width": width}:
+            return np.array(strings, dtype=f"U{width}")
         case {"array": index}:
             return arrays[index]
         case {"dict": items}:

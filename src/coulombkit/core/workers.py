@@ -7,7 +7,7 @@ import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from coulombkit.core.threads import serial_blas
@@ -101,7 +101,48 @@ class _Job:
     index: int
     task: Any
     lane: Lane
+    deliveries: int  # how many had arrived when it was sent
     answers: _Missing | None = None
+
+
+class _Dispatcher:
+    """Keeps the lanes full for one call of `map_in_order`."""
+
+    def __init__(self, lanes: list[Lane], function: Batch, tasks: Iterable[Any]) -> None:
+        self._slots = {lane: lane.slots() for lane in lanes}
+        self._function, self._waiting = function, enumerate(tasks)
+        self._parked: list[_Job] = []  # turned away by a worker whose data is on its way
+        self._deliveries = 0
+        self.running: dict[Future[Any], _Job] = {}
+        self.finished: dict[int, Any] = {}
+
+    def fill(self) -> None:
+        # Finished batches wait for their turn in memory, so do not run far ahead.
+        if len(self.finished) >= 2 * sum(self._slots.values()):
+            return
+        for lane, room in self._slots.items():
+            busy = sum(job.lane is lane for job in (*self.running.values(), *self._parked))
+            for index, task in itertools.islice(self._waiting, max(0, room - busy)):
+                self._start(_Job(index, task, lane, 0))
+
+    def collect(self) -> None:
+        """Wait for at least one answer."""
+        for future in wait(self.running, return_when=FIRST_COMPLETED).done:
+            job, value = self.running.pop(future), future.result()
+            if not isinstance(value, _Missing):
+                self.finished[job.index] = value
+            elif any(other.answers == value for other in self.running.values()):
+                self._parked.append(job)
+            else:  # the answer is stale if a delivery has arrived since the batch was sent
+                self._start(job, value if job.deliveries == self._deliveries else None)
+            if job.answers:
+                self._deliveries += 1
+                while self._parked:
+                    self._start(self._parked.pop(0))
+
+    def _start(self, job: _Job, answers: _Missing | None = None) -> None:
+        future = job.lane.submit(self._function, job.task, answers.parts if answers else ())
+        self.running[future] = replace(job, deliveries=self._deliveries, answers=answers)
 
 
 def map_in_order(
@@ -110,47 +151,17 @@ def map_in_order(
     """Yield `function(shared, task)` in the order of `tasks`, wherever each one ran."""
     for lane in lanes:
         lane.share(shared)
-    slots = {lane: lane.slots() for lane in lanes}
-    waiting = enumerate(tasks)
-    running: dict[Future[Any], _Job] = {}
-    parked: list[_Job] = []  # turned away by a worker whose data is already on its way
-    finished: dict[int, Any] = {}
-    wanted = 0
-
-    def start(job: _Job) -> None:
-        lacking = job.answers.parts if job.answers else ()
-        running[job.lane.submit(function, job.task, lacking)] = job
-
-    def fill() -> None:
-        for lane, room in slots.items():
-            busy = sum(job.lane is lane for job in (*running.values(), *parked))
-            # Finished batches wait for their turn in memory, so do not run far ahead.
-            for _ in range(room - busy if len(finished) < 2 * sum(slots.values()) else 0):
-                if item := next(waiting, None):
-                    start(_Job(*item, lane))
-
-    def collect(job: _Job, value: Any) -> None:
-        if not isinstance(value, _Missing):
-            finished[job.index] = value
-            while job.answers and parked:
-                start(parked.pop(0))
-        elif any(other.answers == value for other in running.values()):
-            parked.append(job)
-        else:
-            start(_Job(job.index, job.task, job.lane, value))
-
+    dispatcher = _Dispatcher(lanes, function, tasks)
     try:
         with serial_blas:
-            fill()
-            while running or finished:
-                if wanted in finished:
-                    yield finished.pop(wanted)
-                    wanted += 1
-                else:
-                    done, _ = wait(running, return_when=FIRST_COMPLETED)
-                    for future in done:
-                        collect(running.pop(future), future.result())
-                fill()
+            for wanted in itertools.count():
+                dispatcher.fill()
+                while dispatcher.running and wanted not in dispatcher.finished:
+                    dispatcher.collect()
+                    dispatcher.fill()
+                if wanted not in dispatcher.finished:
+                    return
+                yield dispatcher.finished.pop(wanted)
     finally:
-        for future in running:
+        for future in dispatcher.running:
             future.cancel()

@@ -1,0 +1,112 @@
+"""Real schedulers, workers and ranks, all on this machine's loopback."""
+
+import json
+import shutil
+import socket
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
+from multiprocessing import get_context
+from pathlib import Path
+
+import pytest
+
+from coulombkit.core.run import Run
+
+
+@contextmanager
+def dask_process(*arguments):
+    flags = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    command = [sys.executable, "-m", "dask", *map(str, arguments), *flags]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """A client, and the processes of two workers."""
+    distributed = pytest.importorskip("distributed")
+    folder = tmp_path_factory.mktemp("dask")
+    file = folder / "scheduler.json"
+    with ExitStack() as stack:
+        stack.enter_context(dask_process("scheduler", "--port", 0, "--scheduler-file", file))
+        flags = [
+            "--scheduler-file",
+            file,
+            "--nthreads",
+            1,
+            "--no-nanny",
+            "--local-directory",
+            folder,
+        ]
+        workers = [stack.enter_context(dask_process("worker", *flags)) for _ in range(2)]
+        client = stack.enter_context(distributed.Client(scheduler_file=file, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        yield client, workers
+
+
+@pytest.mark.parametrize("name", ["mp2", "pimc"])
+def test_dask_from_the_command_line(jobs, name, cluster, cli):
+    outcome = cli(*jobs[name].command("--scheduler", cluster[0].scheduler.address)[3:])
+    assert outcome.status == 0, outcome.err
+    jobs[name].check(outcome.out)
+
+
+def test_a_killed_dask_worker_loses_nothing(jobs, cluster, monkeypatch):
+    client, workers = cluster
+    reports = []
+
+    def kill_in_mid_run(*_, **__):
+        reports.append(None)
+        if len(reports) == 40:
+            workers[0].kill()
+
+    monkeypatch.setattr(Run, "report", kill_in_mid_run)
+    jobs["gf2"].check(jobs["gf2"].call(executor=client))
+    assert len(client.nthreads()) == 1
+
+
+def test_a_process_pool(jobs):
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        for name in ("mp2", "pimc"):
+            jobs[name].check(jobs[name].call(executor=pool))
+
+
+@pytest.mark.parametrize("name", ["gf2", "pimc"])
+def test_two_mpi_ranks(jobs, name):
+    pytest.importorskip("mpi4py")
+    mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or pytest.skip("no mpirun")
+    command = [mpirun, "-n", "2", *jobs[name].command("--mpi")]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout)["converged"]
+    jobs[name].check(done.stdout)
+
+
+def test_an_unreachable_scheduler(jobs, cli, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("coulombkit.core.cluster._CONNECT_SECONDS", 0.5)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        outcome = cli(*jobs["pimc"].command("--scheduler", address)[3:])
+    assert outcome.status == 2
+    assert f"No Dask scheduler answers at '{address}'" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("module", "flags", "extra"),
+    [
+        ("distributed", ["--scheduler", "tcp://127.0.0.1:1"], "[dask]"),
+        ("mpi4py.MPI", ["--mpi"], "[mpi]"),
+    ],
+)
+def test_a_missing_extra(jobs, cli, monkeypatch, module, flags, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    outcome = cli(*jobs["pimc"].command(*flags)[3:])
+    assert outcome.status == 2
+    assert f"needs the extra {extra}" in outcome.err
