@@ -17,7 +17,7 @@ _LEAST_BETA, _MOST_BETA = 1e-3, 1e12
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """docs/reference.md explains each one."""
+    """docs/molecules.md explains each one."""
 
     beta: float | None = None
     temperature: str | None = None

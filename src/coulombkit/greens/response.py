@@ -13,7 +13,7 @@ from coulombkit.greens.problem import Problem
 
 # The most steps, and the last step's size beside the feedback. These serve error bars, which
 # need no more than a tenth.
-_ROUGH, _PRECISE = (6, 0.1), (15, 0.02)
+_ROUGH, _PRECISE = (5, 0.15), (15, 0.03)
 _INHERITED_STEPS = 6  # of the main iteration; earlier ones were taken too far from the solution
 
 

@@ -65,7 +65,7 @@ class Sampling(Record):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class MP2Result(Result):
-    """The thermal MP2 energy. docs/reference.md lists the fields."""
+    """The thermal MP2 energy. docs/molecules.md lists the fields."""
 
     method: str
     formula: str

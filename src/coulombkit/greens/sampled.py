@@ -18,12 +18,14 @@ from coulombkit.greens.triples import Lines, lines_of, sigma_batch
 
 # With fewer triples the noise in Σ is no small perturbation: the bias outgrows the error, and a
 # system with a soft mode, such as a chain's dimerisation, may settle in a false solution.
-_FEWEST_TRIPLES, _TRIPLES_PER_ORBITAL = 10_000, 30
+# The noise fills the whole matrix, so the bias goes as N² over the number of triples.
+_FEWEST_TRIPLES, _TRIPLES_PER_ELEMENT = 10_000, 0.05
 # Σ's change under a small change of G needs fewer triples than Σ itself.
 _CALIBRATING_TRIPLES, _FOLLOWING_TRIPLES = 20_000, 2048
 _STALE_GROWTH = (
     3.0  # after a plan grows this much, the solution has moved enough to calibrate again
 )
+_THERMAL_LEVEL = 12.0  # in kT; a Hartree-Fock level this near to μ is excited once the gap narrows
 _FOLLOWED_GROUPS = 8  # whose noise is followed through the self-consistency
 _COOLING = 1e-3  # the relative step in β for ∂G/∂β
 
@@ -77,7 +79,7 @@ class SampledEvaluator(Evaluator):
         self._problem, self._journal, self._state = problem, journal, journal.state
         self._orbitals = problem.reference.frames.shape[2]
         self._sampler = Sampler(
-            problem, journal, max(_FEWEST_TRIPLES, _TRIPLES_PER_ORBITAL * self._orbitals)
+            problem, journal, max(_FEWEST_TRIPLES, _TRIPLES_PER_ELEMENT * self._orbitals**2)
         )
 
     def evaluate(self, green: Floats, stage: str) -> Evaluation:
@@ -85,7 +87,9 @@ class SampledEvaluator(Evaluator):
         at_nodes = grids.at_sigma_nodes(green)
         dtype = self._problem.operator.dtype
         lines, positive = lines_of(at_nodes, frames, dtype, self._state.get("closing"))
-        self._sampler.start(lines)
+        # Thermal excitations carry noise to the energy too, about as much again as Φ does.
+        thermal = np.abs(self._problem.levels).min() * grids.beta < _THERMAL_LEVEL
+        self._sampler.start(lines, share=0.4 if thermal else 1.0)
         plan = self._sampler.plan
         sigma, sampled, moments = _FixedTriples(self._sampler, plan).sweep(lines, stage)
         self._state["evaluated"] = {
@@ -107,7 +111,7 @@ class SampledEvaluator(Evaluator):
         grids = self._problem.grids
         shifted = trial.fock - trial.mu[:, None, None] * np.eye(self._orbitals)
         push = Fields(_COOLING * shifted, 2 * _COOLING * trial.sigma, 0 * trial.mu)
-        cooled = self._response(trial, _CALIBRATING_TRIPLES, exact=True).to(
+        cooled = self._response(trial, _CALIBRATING_TRIPLES).to(
             push, "response to temperature", precise=True
         )
         green = solve_dyson(grids, trial).green
@@ -150,7 +154,7 @@ class SampledEvaluator(Evaluator):
             replica: dict[str, Any] = {"score": (scores.mean() - scores[group]) / (GROUPS - 1)}
             sigma = last.fields.sigma + change
             if group < _FOLLOWED_GROUPS:
-                moved = self._response(trial, following, exact=False).to(
+                moved = self._response(trial, following).to(
                     Fields(0 * trial.fock, change, 0 * trial.mu), stage
                 )
                 replica["followed"] = observables.observe(problem, moved, last, sigma)[1]
@@ -161,11 +165,11 @@ class SampledEvaluator(Evaluator):
             del self._state["left out"]
         self._state.pop("response")
 
-    def _response(self, trial: Fields, triples: int, exact: bool) -> Response:
+    def _response(self, trial: Fields, triples: int) -> Response:
         """With about as many `triples`, or the plan's own if those are fewer."""
         plan: Plan = self._state["evaluated"]["plan"]
         counts = np.ceil(plan.counts * min(1.0, triples / plan.triples)).astype(int)
-        probe = Plan(np.maximum(counts, FEWEST), plan.exact * exact)
+        probe = Plan(np.maximum(counts, FEWEST), 0 * plan.exact)
         return Response(self._problem, self._journal, _FixedTriples(self._sampler, probe), trial)
 
     @property

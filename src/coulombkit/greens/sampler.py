@@ -15,8 +15,8 @@ from coulombkit.greens.problem import Problem
 from coulombkit.greens.triples import Lines, Purpose, Triples, batch_width, energy_batch
 
 _PILOT_COUNT = 4  # for each group and node
-_BATCH_FLOPS = 3e9  # about a tenth of a second
-_MOST_COLUMNS = 8192
+_BATCH_FLOPS = 1.5e10  # about half a second, beside which a scheduler's overhead is small
+_MOST_COLUMNS = 32768
 _AIM = 0.94  # of the target error, so that one round is usually enough
 _MOST_GROWTH = 12.0  # of a plan in one step, which bounds the trust in an early estimate
 _FIRST_PLAN = 10_000  # triples at most: early iterations need no more, and an estimate shows soon
@@ -43,8 +43,8 @@ class Sampler:
             return None
         return math.sqrt(max(error**2 - self.problem.integral_deviation**2, error**2 / 9))
 
-    def start(self, lines: Lines) -> None:
-        """Make the first plan from a pilot, unless there is one."""
+    def start(self, lines: Lines, share: float = 1.0) -> None:
+        """Unless there is a plan, make the first from a pilot, aiming at a `share` of the target."""
         if "plan" in self.journal.state:
             return
         if partner := self.problem.options.correlate_with:
@@ -55,7 +55,7 @@ class Sampler:
         totals = self.sweep("pilot", energy_batch, lines, batches, {})
         spreads = Tally(self.problem.grids.sigma.weights, counts, totals["moments"]).spreads
         self.journal.state["plan"] = self._plan(
-            spreads, self.target, max(_FIRST_PLAN, 1.2 * self.least)
+            spreads, self.target and share * self.target, max(_FIRST_PLAN, self.least)
         )
 
     def refine(self, tally: Tally, error: float) -> bool:
@@ -81,9 +81,7 @@ class Sampler:
             triples = (self.problem.options.samples or 0) * len(spreads)
             return plan_for_triples(spreads, triples, exact_cost)
         plan = plan_for_error(spreads, _AIM * error, exact_cost, self.least)
-        if plan.triples <= most:
-            return plan
-        return Plan(np.ceil(plan.counts * (most / plan.triples)).astype(int), plan.exact)
+        return plan if plan.triples < 1.2 * most else plan_for_triples(spreads, most, exact_cost)
 
     @property
     def _triple_flops(self) -> float:
