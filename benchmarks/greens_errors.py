@@ -30,7 +30,8 @@ def calibrate(name, beta, error, exact_mp2, exact_gf2):
     start, settings = mean_field(name), {"beta": beta, "stochastic": True, "error": error}
     for method, exact in ((ck.mp2, exact_mp2), (ck.gf2, exact_gf2)):
         results = [method(start, seed=seed, **settings) for seed in SEEDS]
-        work = f"s{method.__name__.upper()} {name}, {sum(each.converged for each in results)} converged"
+        converged = sum(each.converged for each in results)
+        work = f"s{method.__name__.upper()} {name}, {converged} converged"
         summary(work, [each.correlation_energy for each in results], exact)
     full = ck.gf2(start, beta=beta)
     for key in OTHERS:

@@ -47,9 +47,8 @@ def main(largest):
             energies[atoms] = result.correlation_energy
             describe(f"s{method.upper()} H{atoms}", result, times[atoms], cpu)
             print(f"    paper {printed} ± {error}, exact {EXACT[method].get(atoms, 'unknown')}")
-        print(
-            f"  each added atom, exact from 30 to 100: {np.diff([*EXACT[method].values()])[0] / 70:.6f}"
-        )
+        exact = (EXACT[method][100] - EXACT[method][30]) / 70
+        print(f"  each added atom, exact from 30 to 100: {exact:.6f}")
         for (n, low), (m, high) in pairwise(energies.items()):
             step = ck.Estimate(
                 (high.value - low.value) / (m - n), np.hypot(low.error, high.error) / (m - n)

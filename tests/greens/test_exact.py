@@ -120,7 +120,7 @@ def test_a_file_gets_the_core_potentials_of_its_basis(tmp_path):
 def test_a_model_hamiltonian():
     """The half-filled Hubbard dimer has the MP2 energy -U² / 16t."""
     mol = gto.M(verbose=0)
-    mol.nelectron, mol.incore_anyway = 2, True
+    mol.nelectron, mol.nao, mol.incore_anyway = 2, 2, True
     mean_field = scf.RHF(mol)
     mean_field.get_hcore = lambda *_: np.array([[0.0, -1.0], [-1.0, 0.0]])
     mean_field.get_ovlp = lambda *_: np.eye(2)
@@ -129,6 +129,15 @@ def test_a_model_hamiltonian():
     mean_field._eri = ao2mo.restore(8, eri, 2)
     mean_field.run(init_guess="1e")
     assert ck.mp2(mean_field, beta=100).correlation_energy.value == pytest.approx(-(0.8**2) / 16)
+
+
+def test_a_molecule_with_a_scaled_interaction(water):
+    mean_field = scf.RHF(water.mol)
+    mean_field._eri = 0.8 * water.mol.intor("int2e", aosym="s8")
+    expected = mean_field.run(conv_tol=1e-11).MP2().run().e_corr
+    assert ck.mp2(mean_field, beta=300).correlation_energy.value == pytest.approx(
+        expected, abs=1e-7
+    )
 
 
 def test_one_electron_has_no_correlation():

@@ -83,7 +83,7 @@ def build_reference(hartree_fock: Any, fock: Floats, frozen: int) -> Reference:
         core.append(spaces[0])
     stacked = np.array(frames)
     in_frames = stacked.mT @ fock @ stacked
-    real_atoms = mol.nao == len(overlap)  # a model Hamiltonian has none
+    real_atoms = mol.nao_nr() == len(overlap)  # a model Hamiltonian has none
     return Reference(
         energy=float(hartree_fock.e_tot),
         overlap=overlap,

@@ -44,7 +44,7 @@ class Sampler:
         return math.sqrt(max(error**2 - self.problem.integral_deviation**2, error**2 / 9))
 
     def start(self, lines: Lines, share: float = 1.0) -> None:
-        """Unless there is a plan, make the first from a pilot, aiming at a `share` of the target."""
+        """Make the first plan from a pilot, if there is none, for a `share` of the target."""
         if "plan" in self.journal.state:
             return
         if partner := self.problem.options.correlate_with:

@@ -46,8 +46,16 @@ class Recipe:
 
     @property
     def _model(self) -> bool:
-        """Whether the mean field brings a Hamiltonian of its own, with no molecule behind it."""
-        return self.mean_field is not None and len(self.mean_field.get_ovlp()) != self.mol.nao
+        """Whether the mean field brings integrals of its own, which are not its molecule's."""
+        if self.mean_field is None:
+            return False
+        if np.shape(self.mean_field.mo_coeff)[-2] != self.mol.nao_nr():
+            return True
+        own = self.mean_field._eri
+        if not isinstance(own, np.ndarray):
+            return False
+        ends = [self.mol.intor_by_shell("int2e", [shell] * 4) for shell in (0, self.mol.nbas - 1)]
+        return not np.allclose([own.flat[0], own.flat[-1]], [ends[0].flat[0], ends[1].flat[-1]])
 
     @cached_property
     def _least_overlap(self) -> float:
