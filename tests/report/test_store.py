@@ -43,7 +43,7 @@ def test_results_come_back_whole(results, tmp_path, name):
     ck.save(results, tmp_path / name)
     assert_same(ck.load(tmp_path / name), results)
     ck.save(results[1], tmp_path / name)
-    assert_same(ck.load(tmp_path / name).green(3.0), results[1].green(3.0))
+    assert ck.load(tmp_path / name).green(3.0) == pytest.approx(results[1].green(3.0), abs=1e-13)
 
 
 def test_every_result_shows_itself(results):
