@@ -1,6 +1,6 @@
 """Are the error bars honest? And what does correlated sampling gain?
 
-python benchmarks/greens_errors.py [H30] [water] [correlated]
+python benchmarks/greens_errors.py [H30] [water] [correlated] [variance]
 """
 
 import sys
@@ -8,19 +8,26 @@ import sys
 import numpy as np
 from molecules import mean_field
 from pyscf import mp, scf
+from scipy.linalg import sqrtm
 
 import coulombkit as ck
+from coulombkit.greens.dyson import free_green
+from coulombkit.greens.integrals.pairs import exact_integrals
+from coulombkit.greens.integrals.shells import significant_pairs
+from coulombkit.greens.reference import build_reference
+from coulombkit.greens.timegrid import time_grid
+from coulombkit.greens.triples import Triples, lines_of, scores
 
 SEEDS = range(100, 140)
 OTHERS = ("free_energy", "entropy", "ionisation_energy", "electron_affinity", "dipole_moment")
 
 
 def summary(work, estimates, exact):
-    scores = np.array([np.ravel((each.value - exact) / each.error)[-1] for each in estimates])
+    z = np.array([np.ravel((each.value - exact) / each.error)[-1] for each in estimates])
     error = np.mean([np.ravel(each.error)[-1] for each in estimates])
     print(
-        f"{work}: rms {np.sqrt(np.mean(scores**2)):.2f}, mean {scores.mean():+.2f} ± "
-        f"{scores.std(ddof=1) / np.sqrt(len(scores)):.2f}, in errors of about {error:.2g}",
+        f"{work}: rms {np.sqrt(np.mean(z**2)):.2f}, mean {z.mean():+.2f} ± "
+        f"{z.std(ddof=1) / np.sqrt(len(z)):.2f}, in errors of about {error:.2g}",
         flush=True,
     )
 
@@ -63,10 +70,31 @@ def correlated():
     )
 
 
+def variance():
+    """The standard deviation of the MP2 energy for one well-placed triple, idea by idea."""
+    for name, beta, window in (("H30", 50, 8.0), ("water", 100, 128.0)):
+        start, grid = mean_field(name), time_grid(beta, window, 5e-4)
+        overlap, levels, filled = start.get_ovlp(), start.mo_energy, start.mol.nelectron // 2
+        operator = exact_integrals(start.mol, significant_pairs(start.mol, 1e-8))
+        local = build_reference(start, start.get_fock()[None], 0).frames[0]
+        spreads = []
+        for frame in (np.linalg.inv(sqrtm(overlap)), local):
+            shifted = levels - levels[filled - 1 : filled + 1].mean()
+            green = free_green(grid, shifted, frame.T @ overlap @ start.mo_coeff)
+            lines, _ = lines_of(green[None], frame[None], np.float64)
+            batches = [Triples((0,), node, (0,), 0, 4000) for node in range(len(grid.nodes))]
+            spreads.append(grid.weights @ [scores(operator, lines, b).std(axis=1) for b in batches])
+        print(
+            f"{name}, Ha a triple: signs on Löwdin orbitals {spreads[0][1]:.3f}, on localised "
+            f"orbitals {spreads[1][1]:.3f}, same-spin part alone {spreads[1][0]:.3f}"
+        )
+
+
 RUNS = {
     "H30": lambda: calibrate("H30", 50, 0.003, -0.3359987, -0.3070567),
     "water": lambda: calibrate("water", 100, 0.002, -0.2039782, -0.2029408),
     "correlated": correlated,
+    "variance": variance,
 }
 
 if __name__ == "__main__":

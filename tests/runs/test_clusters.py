@@ -28,12 +28,14 @@ def dask_process(*arguments):
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    """A client, and the processes of two workers."""
+    """A client, and the processes of two workers and the scheduler. The last tests kill them."""
     distributed = pytest.importorskip("distributed")
     folder = tmp_path_factory.mktemp("dask")
     file = folder / "scheduler.json"
     with ExitStack() as stack:
-        stack.enter_context(dask_process("scheduler", "--port", 0, "--scheduler-file", file))
+        scheduler = stack.enter_context(
+            dask_process("scheduler", "--port", 0, "--scheduler-file", file)
+        )
         flags = [
             "--scheduler-file",
             file,
@@ -46,7 +48,7 @@ def cluster(tmp_path_factory):
         workers = [stack.enter_context(dask_process("worker", *flags)) for _ in range(2)]
         client = stack.enter_context(distributed.Client(scheduler_file=file, set_as_default=False))
         client.wait_for_workers(2, timeout=120)
-        yield client, workers
+        yield client, workers, scheduler
 
 
 @pytest.mark.parametrize("name", ["mp2", "pimc"])
@@ -57,7 +59,7 @@ def test_dask_from_the_command_line(jobs, name, cluster, cli):
 
 
 def test_a_killed_dask_worker_loses_nothing(jobs, cluster, monkeypatch):
-    client, workers = cluster
+    client, workers, _ = cluster
     reports = []
 
     def kill_in_mid_run(*_, **__):
@@ -68,6 +70,15 @@ def test_a_killed_dask_worker_loses_nothing(jobs, cluster, monkeypatch):
     monkeypatch.setattr(Run, "report", kill_in_mid_run)
     jobs["gf2"].check(jobs["gf2"].call(executor=client))
     assert len(client.nthreads()) == 1
+
+
+def test_a_lost_scheduler_is_named(jobs, cluster, cli, monkeypatch):
+    client, _, scheduler = cluster
+    monkeypatch.setattr("coulombkit.core.cluster._CONNECT_SECONDS", 2)
+    monkeypatch.setattr(Run, "report", lambda *_: scheduler.kill())
+    outcome = cli(*jobs["pimc"].command("--scheduler", client.scheduler.address)[3:])
+    assert outcome.status == 2
+    assert "was lost in mid-run" in outcome.err
 
 
 def test_a_process_pool(jobs):

@@ -68,7 +68,7 @@ def test_killed_processes_lose_nothing(jobs, name, tmp_path):
 @pytest.mark.parametrize(("name", "number"), [("mp2", signal.SIGINT), ("pimc", signal.SIGTERM)])
 def test_a_signal_saves_and_prints_the_result_so_far(jobs, name, number, tmp_path):
     job, path = jobs[name], tmp_path / "run.h5"
-    with job.start("--checkpoint", path, "--error", "2e-6 Ha") as process:
+    with job.start("--checkpoint", path, "--error", "1e-5 Ha") as process:
         wait_for(path.exists, process)
         time.sleep(1.5)
         process.send_signal(number)

@@ -2,8 +2,9 @@
 
 import atexit
 import sys
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -25,6 +26,7 @@ def open_lanes(stack: ExitStack, executor: Any, scheduler: str | None, mpi: bool
         raise InputError("Give only one of executor, --scheduler and --mpi.")
     if scheduler is not None:
         executor = stack.enter_context(_connect(scheduler))
+        stack.enter_context(_naming_a_loss(executor, scheduler))
     if hasattr(executor, "get_executor"):
         lane = _DaskLane(executor)
         stack.callback(lane.release)
@@ -67,6 +69,19 @@ def _connect(address: str) -> Any:
         ) from None
 
 
+@contextmanager
+def _naming_a_loss(client: Any, address: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | OSError):
+            raise
+        raise InputError(
+            f"The Dask scheduler at {address!r} was lost in mid-run. Start it again; with "
+            "--checkpoint, the same command resumes."
+        ) from error
+
+
 class _DaskLane(Lane):
     """Sends the common data straight to every worker. Scattered data would die with the one
     worker that Dask's memory manager leaves it on."""
@@ -101,7 +116,7 @@ class _DaskLane(Lane):
         return super().submit(function, task, ())
 
     def release(self) -> None:
-        with suppress(OSError):
+        with suppress(Exception):  # a lost scheduler must not hide why the run ended
             self._client.run(hold, Manifest(self._manifest.run), {}, on_error="ignore")
 
 

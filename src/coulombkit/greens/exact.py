@@ -46,20 +46,21 @@ def dense_batch(shared: tuple[DenseIntegrals, Floats], nodes: range) -> Shares:
     integrals, green = shared
     spins, size = len(green), green.shape[-1]
     # One set of work arrays serves all the nodes: fresh memory costs as much as a product.
-    dressed = np.empty((spins, 2, size, size, size**2))
+    dressed = np.empty((size, spins, 2, size**3))
     once, twice = np.empty((2, size, size**2))
     shares: Shares = []
     for node in nodes:
-        lines, sigma = green[:, [node, -1 - node]], np.zeros((spins, 2, size, size))
+        lines, sigma = green.take([node, -1 - node], axis=1), np.zeros((spins, 2, size, size))
         for bubble_spin, (ahead, behind) in enumerate(lines):
             for i, slab in enumerate(integrals.direct):
                 # Each product contracts the last index and puts the new one first, with no copy.
                 np.matmul(behind, slab.reshape(-1, size).T, out=once)
                 np.matmul(ahead, once.reshape(-1, size).T, out=twice)
-                np.matmul(lines, twice.reshape(-1, size).T, out=dressed[:, :, i])
+                thrice = dressed[i].reshape(-1, size**2)
+                np.matmul(lines.reshape(-1, size), twice.reshape(-1, size).T, out=thrice)
             for spin in range(spins):
                 closing = integrals.closing[int(spin != bubble_spin)]
-                sigma[spin] += dressed[spin].reshape(closing.shape) @ closing.mT
+                sigma[spin] += dressed[:, spin].swapaxes(0, 1) @ closing.mT
         shares.append(("sigma", (slice(None), [node, -1 - node]), sigma))
     return shares
 

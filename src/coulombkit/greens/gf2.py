@@ -25,6 +25,7 @@ _CONV_SHARE = 0.03  # of the sampling error, where there is one
 # The energy is stationary, so it settles long before the fields: their last change has its own
 # bound, beside the tolerance or the sampling error.
 _RESIDUAL_PER_TOL, _RESIDUAL_SHARE = 30.0, 0.3
+_SMALL_SYSTEM = 30  # orbitals
 
 
 def gf2(system: Any, **options: Any) -> GF2Result:
@@ -125,7 +126,9 @@ class _Loop:
         (before, _, _), (energy, error, residual) = history[-2:]
         tolerance = self._problem.options.conv_tol
         if tolerance is None and _CONV_SHARE * error > _CONV_TOL:
-            return abs(energy - before) < _CONV_SHARE * error and residual < _RESIDUAL_SHARE * error
+            # Σ's own noise outgrows the energy's as √N.
+            noise = error * math.sqrt(max(1, self._problem.levels.shape[1] / _SMALL_SYSTEM))
+            return abs(energy - before) < _CONV_SHARE * error and residual < _RESIDUAL_SHARE * noise
         tolerance = tolerance or _CONV_TOL
         return abs(energy - before) < tolerance and residual < _RESIDUAL_PER_TOL * tolerance
 
@@ -135,18 +138,13 @@ class _Loop:
         last = state["last"] or Iterate(state["trial"], 0.0, math.inf, 0.0, 0.0)
         if self._observed is None:
             before = observables.observe(problem, state["trial"], last, last.fields.sigma)[1]
-            self._observed = (
-                *observables.observe(problem, last.fields, last, last.fields.sigma),
-                before,
-            )
+            solution, final = observables.observe(problem, last.fields, last, last.fields.sigma)
+            self._observed = solution, final, before
         solution, final, before = self._observed
         replicas = state["replicas"] if len(state["replicas"]) == GROUPS else []
         found = observables.estimates(problem, final, before, replicas, last.error)
-        return (
-            solution,
-            found,
-            np.array([each["score"] for each in replicas]) if replicas else None,
-        )
+        scores = np.array([each["score"] for each in replicas]) if replicas else None
+        return solution, found, scores
 
 
 def _result(

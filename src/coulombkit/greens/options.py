@@ -10,7 +10,7 @@ from coulombkit.core.units import parse_quantity
 
 INTEGRALS = ("auto", "exact", "df", "thc", "grid")
 DEFAULT_ERROR = 1e-3  # Ha
-_SMALLEST_ERROR = 1e-6  # Ha; the time grid of a sampled run is no finer
+_SMALLEST_ERROR = 1e-5  # Ha; the time grid of a sampled run is no finer
 _MOST_SAMPLES = 10**9
 _LEAST_BETA, _MOST_BETA = 1e-3, 1e12
 

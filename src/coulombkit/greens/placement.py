@@ -56,14 +56,20 @@ class Tally:
         return math.sqrt(np.sum(_chosen(self.spreads, exact) ** 2 / (GROUPS * self.counts)))
 
 
-def plan_for_error(spreads: Floats, error: float, exact_cost: float, least: float) -> Plan:
-    """The cheapest plan that reaches `error` with at least `least` triples.
+def plan_for_error(
+    spreads: Floats, error: float, exact_cost: float, least: float, most: float = math.inf
+) -> Plan:
+    """The cheapest plan that reaches `error` with `least` to about `most` triples, or if there is
+    none, the best with `most`.
 
     `exact_cost` is that of the exact opposite-spin part at a pair of nodes, in triples.
     """
     exact, chosen, shares = _choices(spreads, exact_cost)
     triples = np.maximum(np.sum(chosen**2 / shares, axis=1) / error**2, least)
-    best = np.argmin(triples + _exact_costs(exact, exact_cost))
+    allowed = triples < 1.2 * most
+    if not allowed.any():
+        return plan_for_triples(spreads, most, exact_cost)
+    best = np.argmin(np.where(allowed, triples + _exact_costs(exact, exact_cost), np.inf))
     return _rounded(shares[best], triples[best], exact[best])
 
 

@@ -22,9 +22,7 @@ from coulombkit.greens.triples import Lines, lines_of, sigma_batch
 _FEWEST_TRIPLES, _TRIPLES_PER_ELEMENT = 10_000, 0.05
 # Σ's change under a small change of G needs fewer triples than Σ itself.
 _CALIBRATING_TRIPLES, _FOLLOWING_TRIPLES = 20_000, 2048
-_STALE_GROWTH = (
-    3.0  # after a plan grows this much, the solution has moved enough to calibrate again
-)
+_STALE_GROWTH = 3.0  # of a plan; the solution has then moved enough to calibrate again
 _THERMAL_LEVEL = 12.0  # in kT; a Hartree-Fock level this near to μ is excited once the gap narrows
 _FOLLOWED_GROUPS = 8  # whose noise is followed through the self-consistency
 _COOLING = 1e-3  # the relative step in β for ∂G/∂β
@@ -38,12 +36,12 @@ class _FixedTriples(Evaluator):
     plan: Plan
 
     def evaluate(self, green: Floats, stage: str) -> Evaluation:
-        return Evaluation(self.sweep(self.lines(green)[0], stage)[0], 0.0, 0.0)
+        return Evaluation(self.sweep(self.lines(green), stage)[0], 0.0, 0.0)
 
-    def lines(self, green: Floats, closing: Floats | None = None) -> tuple[Lines, Floats]:
+    def lines(self, green: Floats) -> Lines:
         problem = self.sampler.problem
         at_nodes = problem.grids.at_sigma_nodes(green)
-        return lines_of(at_nodes, problem.reference.frames, problem.operator.dtype, closing)
+        return lines_of(at_nodes, problem.reference.frames, problem.operator.dtype)[0]
 
     def sweep(
         self, lines: Lines, stage: str, group: int | None = None
@@ -52,13 +50,11 @@ class _FixedTriples(Evaluator):
         groups = tuple(range(GROUPS)) if group is None else (group,)
         nodes = self.plan.exact_nodes if group is None else []
         batches = [*nodes, *self.sampler.batches(self.plan, groups=groups)]
-        totals = {
-            name: np.zeros_like(lines.closers) for name in ("sampled", "exact")[: 1 + bool(nodes)]
-        }
+        names = ("sampled", "exact") if nodes else ("sampled",)
+        totals = {name: np.zeros_like(lines.closers) for name in names}
         totals = self.sampler.sweep(stage, sigma_batch, lines, batches, totals)
-        sampled = self._in_frames(totals["sampled"]) / (
-            len(groups) * self.plan.counts[:, None, None]
-        )
+        counts = len(groups) * self.plan.counts[:, None, None]
+        sampled = self._in_frames(totals["sampled"]) / counts
         sigma = sampled + self._in_frames(totals["exact"]) if nodes else sampled
         return sigma, sampled, totals["moments"]
 
@@ -78,9 +74,8 @@ class SampledEvaluator(Evaluator):
     def __init__(self, problem: Problem, journal: Journal) -> None:
         self._problem, self._journal, self._state = problem, journal, journal.state
         self._orbitals = problem.reference.frames.shape[2]
-        self._sampler = Sampler(
-            problem, journal, max(_FEWEST_TRIPLES, _TRIPLES_PER_ELEMENT * self._orbitals**2)
-        )
+        least = max(_FEWEST_TRIPLES, _TRIPLES_PER_ELEMENT * self._orbitals**2)
+        self._sampler = Sampler(problem, journal, least)
 
     def evaluate(self, green: Floats, stage: str) -> Evaluation:
         grids, frames = self._problem.grids, self._problem.reference.frames
@@ -111,9 +106,8 @@ class SampledEvaluator(Evaluator):
         grids = self._problem.grids
         shifted = trial.fock - trial.mu[:, None, None] * np.eye(self._orbitals)
         push = Fields(_COOLING * shifted, 2 * _COOLING * trial.sigma, 0 * trial.mu)
-        cooled = self._response(trial, _CALIBRATING_TRIPLES).to(
-            push, "response to temperature", precise=True
-        )
+        response = self._response(trial, _CALIBRATING_TRIPLES)
+        cooled = response.to(push, "response to temperature", precise=True)
         green = solve_dyson(grids, trial).green
         slope = (solve_dyson(grids, cooled).green - green) / _COOLING
         closing = energies.energy_closing(grids, green, slope)
@@ -132,18 +126,15 @@ class SampledEvaluator(Evaluator):
     def resample(self, trial: Fields, last: Iterate) -> None:
         """Leave out each group in turn, at fixed F and G inside Σ for the bias, and for some
         groups self-consistently, for the errors of all but the energy."""
-        problem, replicas, evaluated = (
-            self._problem,
-            self._state["replicas"],
-            self._state["evaluated"],
-        )
+        problem, replicas = self._problem, self._state["replicas"]
+        evaluated = self._state["evaluated"]
         if len(replicas) == GROUPS:
             return
         plan: Plan = evaluated["plan"]
         triples = _FixedTriples(self._sampler, plan)
-        lines, _ = triples.lines(solve_dyson(problem.grids, trial).green)
+        lines = triples.lines(solve_dyson(problem.grids, trial).green)
         scores = self._tally.group_values(plan.exact)
-        following = max(_FOLLOWING_TRIPLES, 4 * self._orbitals)
+        response = self._response(trial, max(_FOLLOWING_TRIPLES, 4 * self._orbitals))
         for group in range(len(replicas), GROUPS):
             stage = f"error bars, group {group + 1} of {GROUPS}"
             if "left out" not in self._state:
@@ -154,13 +145,10 @@ class SampledEvaluator(Evaluator):
             replica: dict[str, Any] = {"score": (scores.mean() - scores[group]) / (GROUPS - 1)}
             sigma = last.fields.sigma + change
             if group < _FOLLOWED_GROUPS:
-                moved = self._response(trial, following).to(
-                    Fields(0 * trial.fock, change, 0 * trial.mu), stage
-                )
+                moved = response.to(Fields(0 * trial.fock, change, 0 * trial.mu), stage)
                 replica["followed"] = observables.observe(problem, moved, last, sigma)[1]
-            replica["fixed"] = observables.observe_energies(
-                problem, replace(last.fields, sigma=sigma), last, sigma
-            )[1]
+            fixed = replace(last.fields, sigma=sigma)
+            replica["fixed"] = observables.observe_energies(problem, fixed, last, sigma)[1]
             replicas.append(replica)
             del self._state["left out"]
         self._state.pop("response")

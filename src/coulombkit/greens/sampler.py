@@ -80,8 +80,7 @@ class Sampler:
         if error is None:
             triples = (self.problem.options.samples or 0) * len(spreads)
             return plan_for_triples(spreads, triples, exact_cost)
-        plan = plan_for_error(spreads, _AIM * error, exact_cost, self.least)
-        return plan if plan.triples < 1.2 * most else plan_for_triples(spreads, most, exact_cost)
+        return plan_for_error(spreads, _AIM * error, exact_cost, self.least, most)
 
     @property
     def _triple_flops(self) -> float:

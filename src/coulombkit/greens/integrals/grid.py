@@ -17,9 +17,7 @@ from coulombkit.greens.integrals.values import orbital_values, shell_reaches
 # Spacings in units of 1/√α, for the sharpest exponent α. The paper's is 0.93.
 _DEFAULT_SPACING, _COARSEST_SPACING = 0.6, 1.0
 _FINEST_DEFAULT = 0.1  # bohr; a basis that needs less has core orbitals, which no FFT grid suits
-_EDGE_VALUE = (
-    2e-3  # of the most diffuse Gaussian at the box's faces; pair densities go as its square
-)
+_EDGE_VALUE = 2e-3  # of the most diffuse Gaussian at the box's faces; densities go as its square
 _NEGLIGIBLE_VALUE = 1e-7
 _SPLIT = 0.4  # Ewald's parameter times the spacing: erf(ar)/r is then resolved to e⁻¹⁵
 _PLANES_AT_ONCE = 16

@@ -28,9 +28,7 @@ from coulombkit.greens.linear import dot, pivoted_cholesky
 TOLERANCES = (2e-9, 1e-10, 5e-12)
 _RANK_TOLERANCE = 3.0  # times that, in Ha; smaller parts of V are dropped
 _NEGLIGIBLE_VALUE = 1e-8
-_LOCAL_VALUE = (
-    1e-4  # an orbital smaller than this on an atom's points plays no part in their choice
-)
+_LOCAL_VALUE = 1e-4  # an orbital below this on an atom's points plays no part in their choice
 _SPARSE_BELOW = 0.03  # the share of nonzeros at which a sparse product overtakes BLAS
 
 
