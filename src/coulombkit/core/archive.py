@@ -19,8 +19,6 @@ from coulombkit.core.errors import InputError
 from coulombkit.core.record import pack, unpack
 from coulombkit.core.version import FORMAT_VERSION
 
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
-
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse a place that cannot be written, before any work is spent."""

@@ -1,7 +1,7 @@
 """Integrals held over a list of orbital pairs: exact, or as a three-index factor."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -103,9 +103,6 @@ class PairFactor(_OverPairs):
 
     def factorised(self) -> "PairFactor":
         return self
-
-    def in_precision(self, dtype: type) -> "PairFactor":
-        return replace(self, values=self.values.astype(dtype, copy=False))
 
     def transformed(self, left: Floats, right: Floats) -> Floats:
         """L between two sets of orbitals, shape (left, right, R)."""
