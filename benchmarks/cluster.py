@@ -30,11 +30,11 @@ class Meter(Executor):
         return future
 
 
-def chain(error=2.5e-4, **options):
+def chain(error=4.5e-4, **options):
     return ck.mp2(mean_field("H100"), beta=50, stochastic=True, error=error, seed=1, **options)
 
 
-def helium(error=2e-3, **options):
+def helium(error=3e-3, **options):
     system = ck.System.read(ROOT / "examples/helium.toml")
     return ck.pimc(system, error=f"{error} Ha", seed=1, **options)
 

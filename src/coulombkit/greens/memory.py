@@ -11,7 +11,7 @@ from coulombkit.greens.exact import DENSE_ORBITALS
 from coulombkit.greens.integrals.choice import Recipe
 from coulombkit.greens.options import Options
 
-_NODES = 50  # typical; they grow only as the logarithm of β times the bandwidth
+_NODES, _SAMPLED_NODES = 50, 25  # typical; they grow as the logarithm of β times the bandwidth
 _PROGRAM = 0.5e9  # bytes: the libraries, and blocks of temporary arrays
 # Copies of a function of τ in double precision, a checkpoint's image included.
 _COPIES = {"gf2": 16, "mp2": 3}
@@ -31,7 +31,8 @@ def available_bytes() -> float:
 def check_fits(method: str, recipe: Recipe, orbitals: int, spins: int) -> None:
     """Raise an `InputError` with the estimate and a cure if the run is too large."""
     options = recipe.options
-    needed = _PROGRAM + 8.0 * _COPIES[method] * _NODES * spins * orbitals**2
+    nodes = _SAMPLED_NODES if options.stochastic else _NODES
+    needed = _PROGRAM + 8.0 * _COPIES[method] * nodes * spins * orbitals**2
     # First what N alone tells, since even counting the pairs of a huge system takes long.
     _check(needed, options, orbitals, "Use a smaller basis, or a machine with more memory.")
     integrals, rank = recipe.size()

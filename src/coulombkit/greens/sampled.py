@@ -24,6 +24,7 @@ _FEWEST_TRIPLES, _TRIPLES_PER_ELEMENT = 10_000, 0.05
 _CALIBRATING_TRIPLES, _FOLLOWING_TRIPLES = 20_000, 2048
 _STALE_GROWTH = 3.0  # of a plan; the solution has then moved enough to calibrate again
 _THERMAL_LEVEL = 12.0  # in kT; a Hartree-Fock level this near to μ is excited once the gap narrows
+_THERMAL_SHARE = 0.2  # of the target error, for the first plan; it leaves room for the bias too
 _FOLLOWED_GROUPS = 8  # whose noise is followed through the self-consistency
 _COOLING = 1e-3  # the relative step in β for ∂G/∂β
 
@@ -82,9 +83,9 @@ class SampledEvaluator(Evaluator):
         at_nodes = grids.at_sigma_nodes(green)
         dtype = self._problem.operator.dtype
         lines, positive = lines_of(at_nodes, frames, dtype, self._state.get("closing"))
-        # Thermal excitations carry noise to the energy too, about as much again as Φ does.
+        # As a small gap narrows, the energy's noise grows to several times what the pilot sees.
         thermal = np.abs(self._problem.levels).min() * grids.beta < _THERMAL_LEVEL
-        self._sampler.start(lines, share=0.4 if thermal else 1.0)
+        self._sampler.start(lines, share=_THERMAL_SHARE if thermal else 1.0)
         plan = self._sampler.plan
         sigma, sampled, moments = _FixedTriples(self._sampler, plan).sweep(lines, stage)
         self._state["evaluated"] = {
