@@ -9,7 +9,8 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from multiprocessing import get_context
 
 from distributed import Client, LocalCluster
-from molecules import ROOT, mean_field, timed
+from molecules import ROOT, mean_field
+from timing import timed
 
 import coulombkit as ck
 

@@ -1,41 +1,32 @@
 """The dense self-energy and the sampled Coulomb step, beside NumPy and beside DGEMM. One core."""
 
-import time
-
 import numpy as np
 from molecules import mean_field
 from threadpoolctl import threadpool_limits
+from timing import least_cpu, timed
 
 import coulombkit as ck
-from coulombkit.greens import exact, triples
+from coulombkit.greens import dense, triples
 from coulombkit.greens.integrals import pairs, shells, thc
 
 RANDOM = np.random.default_rng(0)
-
-
-def least_time(function, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        function()
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def exact_self_energy():
     """Water in cc-pVDZ at eight times, against Eq. 3 by einsum."""
     eri = mean_field("water").mol.intor("int2e")
     green = RANDOM.standard_normal((1, 8, 24, 24))
+    green += green.mT
     closing = 2 * eri - eri.transpose(0, 2, 1, 3)
-    dense = exact.DenseIntegrals(eri, np.reshape([closing, closing.mT], (1, 2, 24, -1)))
+    integrals = dense.dense_integrals(eri, 1)
 
     def plain():
         for ahead, behind in zip(green[0], green[0, ::-1], strict=True):
             path = ("optimal", 10**9)
             np.einsum("kl,mn,pq,ikmq,jlnp->ij", ahead, ahead, behind, eri, closing, optimize=path)
 
-    ours = least_time(lambda: exact.dense_batch((dense, green), range(4)), 5)
-    return "GF2 self-energy, water", ours, "NumPy einsum", least_time(plain, 5)
+    ours, _ = least_cpu(lambda: dense.dense_batch((integrals, green), range(4)), 5)
+    return "GF2 self-energy, water", ours, "NumPy einsum", least_cpu(plain, 5)[0]
 
 
 def sampled_self_energy():
@@ -57,8 +48,8 @@ def sampled_self_energy():
         return u @ (2 * u - w).T
 
     batch = triples.Triples((0,), 0, (0,), 0, 1024)
-    ours = least_time(lambda: triples.sigma_batch((operator, lines), batch), 5)
-    return "sampled self-energy, H30", ours, "NumPy, dense integrals", least_time(plain, 5)
+    ours, _ = least_cpu(lambda: triples.sigma_batch((operator, lines), batch), 5)
+    return "sampled self-energy, H30", ours, "NumPy, dense integrals", least_cpu(plain, 5)[0]
 
 
 def compare():
@@ -66,45 +57,51 @@ def compare():
         return [exact_self_energy(), sampled_self_energy()]
 
 
-def dense_rate(size):
-    dense = exact.DenseIntegrals(RANDOM.random((size,) * 4), RANDOM.random((1, 2, size, size**3)))
+def dense_step(size):
+    """The work, and its flops: those of the sum itself, without any padding."""
+    integrals = dense.dense_integrals(RANDOM.random((size,) * 4), 1)
     green = RANDOM.random((1, 6, size, size))
-    return 36 * size**5 / least_time(lambda: exact.dense_batch((dense, green), range(3)))
+    return lambda: dense.dense_batch((integrals, green), range(3)), 36 * size**5
 
 
-def coulomb_rate(operator, flops):
-    vectors = RANDOM.random((3, operator.orbitals if hasattr(operator, "orbitals") else 480, 512))
+def coulomb_step(operator, orbitals, flops):
+    vectors = RANDOM.random((3, orbitals, 512)).astype(operator.dtype)
 
     def step():
-        a, b, c = map(operator.expand, vectors.astype(operator.dtype))
+        a, b, c = map(operator.expand, vectors)
         operator.project(operator.potential(b, c), a)
 
-    return 512 * flops / least_time(step)
+    return step, 512 * flops
+
+
+def steps():
+    for size in (24, 30, 43, 48, 64, 72):
+        yield f"dense self-energy, N = {size}", *dense_step(size)
+    for dtype in (np.float64, np.float32):
+        operator = thc.Hypercontraction(*(RANDOM.random((4800, n), dtype) for n in (480, 4800)))
+        work = f"Coulomb step, 480 orbitals at 4,800 points, {dtype.__name__}"
+        yield work, *coulomb_step(operator, 480, 2 * 4800 * (4800 + 4 * 480))
+    mol = mean_field("H100").mol
+    operator = pairs.exact_integrals(mol, shells.significant_pairs(mol, 1e-8))
+    work = "Coulomb step, exact integrals of H100"
+    yield work, *coulomb_step(operator, 100, 2 * operator.length**2)
 
 
 def rates():
+    """Each by turns with DGEMM, since the speed of a shared machine drifts."""
     square = RANDOM.random((1500, 1500))
-    dgemm = 2 * 1500**3 / least_time(lambda: square @ square, 5)
-    found = {f"dense self-energy, N = {size}": dense_rate(size) for size in (24, 30, 48, 64)}
-    for dtype in (np.float64, np.float32):
-        values, kernel = (RANDOM.random((4800, n)).astype(dtype) for n in (480, 4800))
-        work = f"Coulomb step, 480 orbitals at 4,800 points, {dtype.__name__}"
-        found[work] = coulomb_rate(
-            thc.Hypercontraction(values, kernel), 2 * 4800 * (4800 + 4 * 480)
-        )
-    mol = mean_field("H100").mol
-    operator = pairs.exact_integrals(mol, shells.significant_pairs(mol, 1e-8))
-    found["Coulomb step, exact integrals of H100"] = coulomb_rate(operator, 2 * operator.length**2)
-    print(f"DGEMM: {dgemm / 1e9:.1f} GFlop/s")
-    for work, rate in found.items():
-        print(f"{work}: {rate / 1e9:.1f} GFlop/s, {rate / dgemm:.0%} of DGEMM")
+    for work, step, flops in steps():
+        step()
+        turns = [(timed(step)[2], timed(np.matmul, square, square)[2]) for _ in range(7)]
+        rate, dgemm = np.array([flops, 2 * 1500**3]) / np.median(turns, axis=0) / 1e9
+        print(f"{work}: {rate:.1f} GFlop/s, {rate / dgemm:.0%} of DGEMM's {dgemm:.1f}")
 
 
 def converged_runs():
     ck.gf2(mean_field("H2"), beta=50)  # loads the kernels
     for name, beta in (("water", 100), ("H30", 50)):
         start = mean_field(name)
-        seconds = least_time(lambda: ck.gf2(start, beta=beta, threads=1), 1)  # noqa: B023
+        seconds = timed(ck.gf2, start, beta=beta, threads=1)[2]
         print(f"exact GF2 of {name}, converged: {seconds:.1f} CPU s")
 
 

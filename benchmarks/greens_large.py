@@ -5,8 +5,9 @@ python benchmarks/greens_large.py [H300] [water10] [water20] [grid]
 
 import sys
 
-from molecules import describe, mean_field, molecule, timed
+from molecules import describe, mean_field, molecule
 from pyscf.mp import dfmp2
+from timing import timed
 
 import coulombkit as ck
 from coulombkit.greens.integrals import grid, shells

@@ -8,7 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 from matplotlib.figure import Figure
-from molecules import OUT, describe, mean_field, timed
+from molecules import OUT, describe, mean_field
+from timing import timed
 
 import coulombkit as ck
 

@@ -10,14 +10,13 @@ import json
 import multiprocessing
 import os
 import re
-import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from ase import Atoms
 from ase.build import bulk
 from threadpoolctl import threadpool_limits
+from timing import median_wall
 
 import coulombkit as ck
 
@@ -27,16 +26,6 @@ LOOSE = 1e-8
 # torch-pme's cutoff (Å), its ratio to √2 times the smearing, and mesh points a side. These lie on
 # both sides of an error of 1e-8; the quickest that reaches it counts.
 P3M_SETTINGS = ((8, 4.1, 256), (9, 4.0, 256), (11, 4.0, 128), (13, 4.0, 128))
-
-
-def timed(work: Callable[[], object], repeats: int) -> tuple[float, object]:
-    """The median wall time, and the result. The least would favour the shorter of two jobs."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        value = work()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times)), value
 
 
 def rock_salt(cells: int) -> Atoms:
@@ -59,8 +48,10 @@ def beside_pymatgen(work: str, crystals: list[tuple[ck.Crystal, dict]], threads:
             Structure(ions.lattice, species, ions.positions, coords_are_cartesian=True)
         )
     with threadpool_limits(threads):
-        ours, found = timed(lambda: [ck.madelung(s, threads=threads) for s in structures], 9)
-        theirs, expected = timed(lambda: [EwaldSummation(s).total_energy for s in structures], 3)
+        ours, found = median_wall(lambda: [ck.madelung(s, threads=threads) for s in structures], 9)
+        theirs, expected = median_wall(
+            lambda: [EwaldSummation(s).total_energy for s in structures], 3
+        )
     apart = max(abs(a.energy.value / b - 1) for a, b in zip(found, expected, strict=True))
     methods = [result.method for result in found]
     used = ", ".join(f"{methods.count(name)} by {name}" for name in sorted(set(methods)))
@@ -94,7 +85,7 @@ def measure(cells: int, threads: int, repeats: int) -> tuple[float, float, float
     """Seconds, the whole process's peak memory in GB (on Linux), and the energy."""
     atoms = rock_salt(cells)
     ck.madelung(rock_salt(2), method="mesh")
-    seconds, energy = timed(
+    seconds, energy = median_wall(
         lambda: ck.madelung(atoms, charges=CHARGES, tolerance=LOOSE, threads=threads).energy.value,
         repeats,
     )
@@ -142,7 +133,7 @@ def large(threads: int) -> None:
     p3m_energy(rock_salt(3), 9, 4.0, 32)
     good = []
     for setting in P3M_SETTINGS:
-        seconds, energy = timed(lambda setting=setting: p3m_energy(atoms, *setting), 2)
+        seconds, energy = median_wall(lambda setting=setting: p3m_energy(atoms, *setting), 2)
         print(f"  torch-pme {setting}: {seconds:.2f} s, error {abs(energy / exact - 1):.0e}")
         good += [seconds] * (abs(energy / exact - 1) <= LOOSE)
     print(f"  ratio to its quickest run within {LOOSE:g}: {min(good) / ours:.1f}")

@@ -4,26 +4,15 @@ python benchmarks/lattice_kernel.py
 """
 
 import math
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+from timing import least_cpu
 
 import coulombkit as ck
 
 IONS, SIZE = 6, 200
-
-
-def best_time(work: Callable[[], float], repeats: int) -> tuple[float, float]:
-    """The least CPU time of some runs, and the result."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        value = work()
-        times.append(time.process_time() - start)
-    return min(times), value
 
 
 def numpy_energy(crystal: ck.Crystal, planes: int) -> float:
@@ -53,11 +42,11 @@ def compare() -> list[tuple[str, float, str, float]]:
     work = f"Clifford sum, {(IONS * (IONS - 1) // 2 + 1) * SIZE**3:.1e} terms"
     rows = []
     with threadpool_limits(1):
-        ours, energy = best_time(
+        ours, energy = least_cpu(
             lambda: ck.madelung(crystal, supercell=SIZE, threads=1).energy.value, repeats=8
         )
         for peer, planes in (("plain NumPy", SIZE), ("NumPy, blocked for the cache", 1)):
-            theirs, expected = best_time(partial(numpy_energy, crystal, planes), repeats=2)
+            theirs, expected = least_cpu(partial(numpy_energy, crystal, planes), repeats=2)
             if not math.isclose(energy, expected, rel_tol=1e-8):
                 raise RuntimeError(f"{work}: {energy} eV, but {peer} gives {expected} eV.")
             rows.append((work, ours, peer, theirs))

@@ -1,8 +1,7 @@
-"""The molecules of the GF2 benchmarks, and a stopwatch. Mean fields are kept in out/."""
+"""The molecules of the GF2 benchmarks. Mean fields are kept in out/."""
 
 import os
 import resource
-import time
 from pathlib import Path
 
 import numpy as np
@@ -37,13 +36,6 @@ def mean_field(name):
     restored = scf.RHF(mol)
     vars(restored).update({key: value[()] for key, value in np.load(path).items()}, converged=True)
     return restored
-
-
-def timed(function, *arguments, **keywords):
-    """The value, wall seconds and CPU seconds."""
-    wall, cpu = time.perf_counter(), time.process_time()
-    value = function(*arguments, **keywords)
-    return value, time.perf_counter() - wall, time.process_time() - cpu
 
 
 def describe(work, result, wall, cpu):

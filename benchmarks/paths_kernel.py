@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import erf
 
 import coulombkit as ck
+from coulombkit.core.simd import LANES
 from coulombkit.paths.batch import Task, build_setup, run_batch
 from coulombkit.paths.chain import start_chain
-from coulombkit.paths.lanes import LANES
 from coulombkit.paths.model import build_model
 from coulombkit.paths.modes import frequencies, spread
 

@@ -8,7 +8,7 @@ from pyscf import ao2mo, dft, gto, mp, scf
 from scipy.spatial.transform import Rotation
 
 import coulombkit as ck
-from coulombkit.greens import exact
+from coulombkit.greens import dense
 
 
 @pytest.fixture(scope="module")
@@ -153,7 +153,7 @@ def test_a_long_chain_finds_the_dimerised_hartree_fock_state(chain):
 
 
 def test_the_sum_without_dense_arrays_gives_the_same(chain, monkeypatch):
-    monkeypatch.setattr(exact, "DENSE_ORBITALS", 0)
+    monkeypatch.setattr(dense, "MOST_ORBITALS", 0)
     assert ck.gf2(chain(10), beta=50).correlation_energy.value == pytest.approx(-0.106114, abs=2e-6)
 
 

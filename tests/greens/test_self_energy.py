@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from coulombkit.greens import exact, triples
+from coulombkit.greens import dense, exact, triples
 from coulombkit.greens.integrals.thc import Hypercontraction
 
 SIZE = 3
@@ -39,12 +39,17 @@ def lines(green):
     return triples.lines_of(green, frames, np.float64, soft_zero=0.0)[0]
 
 
-def test_dense(case):
-    operator, _, eri, green = case
-    integrals = exact.dense_integrals(operator.factorised(), np.eye(SIZE), len(green))
-    [(_, _, sigma)] = exact.dense_batch((integrals, green), range(1))
-    assert sigma[:, 0] == pytest.approx(sum(second_order(eri, green)))
-    assert sigma[:, 1] == pytest.approx(sum(second_order(eri, green[:, ::-1])))
+@pytest.mark.parametrize("spins", [1, 2])
+@pytest.mark.parametrize("size", [1, 5, 6, 7, 8, 9, 17])  # around the kernel's blocks of 6 and 8
+def test_dense(size, spins):
+    rng = np.random.default_rng(size)
+    factor, halves = rng.standard_normal((4, size, size)), rng.random((spins, 4, size, size))
+    eri, green = np.tensordot(factor + factor.mT, factor + factor.mT, (0, 0)), halves + halves.mT
+    shares = dense.dense_batch((dense.dense_integrals(eri, spins), green), range(2))
+    assert [nodes for _, (_, nodes), _ in shares] == [[0, -1], [1, -2]]
+    for _, (_, nodes), sigma in shares:
+        assert sigma[:, 0] == pytest.approx(sum(second_order(eri, green[:, nodes])))
+        assert sigma[:, 1] == pytest.approx(sum(second_order(eri, green[:, nodes[::-1]])))
 
 
 def test_factored(case):

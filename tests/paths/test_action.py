@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.special import erf
 
 import coulombkit as ck
+from coulombkit.core.simd import LANES, zeros
 from coulombkit.paths.action import build_action, evaluate, place, scratch_for
-from coulombkit.paths.lanes import LANES, zeros
 from coulombkit.paths.model import build_model
 from coulombkit.paths.modes import spread
 

@@ -1,14 +1,13 @@
 """`coulombkit madelung`."""
 
-import os
+import itertools
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from coulombkit.cli.options import common_options
-from coulombkit.cli.output import Output
+from coulombkit.cli.output import Output, check_unused, numbered
 from coulombkit.core.archive import check_writable
 from coulombkit.core.errors import InputError
 from coulombkit.core.progress import Progress
@@ -112,14 +111,6 @@ def _cube_writer(
     check_writable(cube)
     if grid is not None:
         grid_shape(grid)
-    if os.path.realpath(cube) in {os.path.realpath(name) for name in taken if name}:
-        raise InputError(f"{cube}: this run already uses that file. Give another name.")
-    written = 0
-
-    def write(result: "MadelungResult", several: bool) -> None:
-        nonlocal written
-        written += 1
-        path = Path(cube)
-        result.write_cube(path.with_stem(f"{path.stem}-{written}") if several else path, grid)
-
-    return write
+    check_unused(cube, taken)
+    numbers = itertools.count(1)
+    return lambda result, several: result.write_cube(numbered(cube, next(numbers), several), grid)

@@ -1,6 +1,7 @@
 """Where a command's results, warnings and errors go, and the exit status that they give."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -20,6 +21,18 @@ BAD_INPUT, UNFINISHED = 2, 3
 def complain(level: str, message: object) -> None:
     """One line on standard error."""
     click.echo(f"{level}: {printable(str(message))}", err=True)
+
+
+def check_unused(path: str, taken: Iterable[str | None]) -> None:
+    """Refuse to write over a file that the run reads or writes under any name."""
+    if os.path.realpath(path) in {os.path.realpath(name) for name in taken if name}:
+        raise InputError(f"{path}: this run already uses that file. Give another name.")
+
+
+def numbered(name: str, number: int, several: bool) -> Path:
+    """The file for one result: `map-2.png` for the second of several."""
+    path = Path(name)
+    return path.with_stem(f"{path.stem}-{number}") if several else path
 
 
 @dataclass
@@ -47,11 +60,9 @@ class Output:
         flat = [
             n for name in filter(None, names) for n in ([name] if isinstance(name, str) else name)
         ]
-        taken = {os.path.realpath(name) for name in flat}
         for path in filter(None, (self.path, self.plot)):
-            if os.path.realpath(path) in taken:
-                raise InputError(f"{path}: this run already uses that file. Give another name.")
-            taken.add(os.path.realpath(path))
+            check_unused(path, flat)
+            flat.append(path)
 
     def show(self, result: Result, source: str = "") -> None:
         """Print a result, and its warnings, which begin with `source` if there is one."""
@@ -76,10 +87,8 @@ class Output:
         if self.path and self._results:
             save(self._results, self.path)
         if self.plot:
-            plot = Path(self.plot)
             for number, result in enumerate(self._results, start=1):
-                alone = len(self._results) == 1
-                result.plot(plot if alone else plot.with_stem(f"{plot.stem}-{number}"))
+                result.plot(numbered(self.plot, number, len(self._results) > 1))
         if self._failed:
             return BAD_INPUT
         return 0 if all(getattr(each, "converged", True) for each in self._results) else UNFINISHED

@@ -27,6 +27,10 @@ _COMMA_NUMBER = re.compile(r"[+-]?[\d.]*,[\d,.]+([eEdD][+-]?\d+)?", re.ASCII)
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
+class NotTextError(InputError):
+    """The file is binary."""
+
+
 def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> str:
     """The text of a file, however it was saved, with "\\n" for line ends.
 
@@ -37,7 +41,7 @@ def read_text(path: str | os.PathLike[str], max_bytes: int = MAX_FILE_BYTES) -> 
     for old, new in ({"\r\n": "\n", "\r": "\n"} | _LOOKALIKES | _INVISIBLE).items():
         text = text.replace(old, new)
     if "\0" in text:
-        raise InputError(f"{name}: this is not a text file. Save it as plain text.")
+        raise NotTextError(f"{name}: this is not a text file. Save it as plain text.")
     if not text or text.isspace():
         raise InputError(f"{name}: the file is empty. Check that it was saved or copied whole.")
     return text

@@ -1,4 +1,4 @@
-"""The second-order self-energy and the thermal MP2 energy as full sums."""
+"""The second-order self-energy and the thermal MP2 energy, summed over a three-index factor."""
 
 from dataclasses import dataclass
 
@@ -9,64 +9,11 @@ from coulombkit.core.arrays import Floats
 from coulombkit.greens.integrals.pairs import BLOCK, PairFactor
 from coulombkit.greens.journal import Shares
 
-DENSE_ORBITALS = 72  # up to here the integrals are held as N⁴ arrays, of 215 MB at most
 _NEGLIGIBLE_WEIGHT = 1e-13  # an eigenvalue of G(τ), or an occupation
 
 
-@dataclass(frozen=True)
-class DenseIntegrals:
-    """(ij|kl) in an orthonormal basis, and its combinations in the last factor of Eq. 3.
-
-    closing[t, 0] is for τ and closing[t, 1], with the last two indices swapped, for β - τ.
-    t = 0 closes a bubble of the line's own spin, and t = 1 one of the other spin.
-    """
-
-    direct: Floats  # (i, k, m, q)
-    closing: Floats  # (t, 2, j, lnp)
-
-
-def dense_integrals(factor: PairFactor, basis: Floats, spins: int) -> DenseIntegrals:
-    """Over the orbitals `basis` (AO, orbital)."""
-    size = basis.shape[1]
-    pairs = factor.transformed(basis, basis).reshape(size**2, -1)
-    direct = (pairs @ pairs.T).reshape((size,) * 4)
-    exchange = direct.transpose(0, 2, 1, 3)
-    terms = [2 * direct - exchange] if spins == 1 else [direct - exchange, direct]
-    closing = np.array([[term, term.transpose(0, 1, 3, 2)] for term in terms])
-    return DenseIntegrals(direct, closing.reshape(spins, 2, size, -1))
-
-
-def dense_batch(shared: tuple[DenseIntegrals, Floats], nodes: range) -> Shares:
-    """Eq. 3 at some nodes and their mirror images:
-
-        Σ_ij(τ) = G_kl(τ) G_mn(τ) G_pq(β-τ) (ik|mq) [2 (jl|np) - (jn|lp)].
-
-    The bubble's two lines are the same at τ and β - τ, so 12 N⁵ operations give both.
-    """
-    integrals, green = shared
-    spins, size = len(green), green.shape[-1]
-    # One set of work arrays serves all the nodes: fresh memory costs as much as a product.
-    dressed = np.empty((size, spins, 2, size**3))
-    once, twice = np.empty((2, size, size**2))
-    shares: Shares = []
-    for node in nodes:
-        lines, sigma = green.take([node, -1 - node], axis=1), np.zeros((spins, 2, size, size))
-        for bubble_spin, (ahead, behind) in enumerate(lines):
-            for i, slab in enumerate(integrals.direct):
-                # Each product contracts the last index and puts the new one first, with no copy.
-                np.matmul(behind, slab.reshape(-1, size).T, out=once)
-                np.matmul(ahead, once.reshape(-1, size).T, out=twice)
-                thrice = dressed[i].reshape(-1, size**2)
-                np.matmul(lines.reshape(-1, size), twice.reshape(-1, size).T, out=thrice)
-            for spin in range(spins):
-                closing = integrals.closing[int(spin != bubble_spin)]
-                sigma[spin] += dressed[:, spin].swapaxes(0, 1) @ closing.mT
-        shares.append(("sigma", (slice(None), [node, -1 - node]), sigma))
-    return shares
-
-
 def factored_batch(shared: tuple[Floats, Floats], node: int) -> Shares:
-    """The same Σ from L of shape (i, k, R), with no N⁴ array.
+    """Eq. 3 at one node from L of shape (i, k, R), with no N⁴ array.
 
     With G(τ) = A Aᵀ and G(β-τ) = B Bᵀ, Σ is a sum of T Tᵀ over B's columns q, where
     T_i,km = (i A_k | A_m B_q).

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from coulombkit.core.errors import InputError
 from coulombkit.core.threads import thread_count
-from coulombkit.greens.exact import DENSE_ORBITALS
+from coulombkit.greens import dense
 from coulombkit.greens.integrals.choice import Recipe
 from coulombkit.greens.options import Options
 
@@ -57,8 +57,8 @@ def check_fits(method: str, recipe: Recipe, orbitals: int, spins: int) -> None:
 def _exact_sum_bytes(method: str, orbitals: int, spins: int, rank: int, electrons: int) -> float:
     if method == "mp2":  # thermal holes reach past the occupied orbitals
         return 8.0 * spins * min(electrons, orbitals) * orbitals * rank
-    if orbitals <= DENSE_ORBITALS:
-        return 8.0 * (1 + 2 * spins * (1 + thread_count())) * orbitals**4
+    if orbitals <= dense.MOST_ORBITALS:
+        return 8.0 * (3 + spins) * orbitals**4
     return 8.0 * orbitals**2 * (rank + spins * thread_count() * (rank + 3 * orbitals))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from coulombkit.core.arrays import Floats
-from coulombkit.greens import exact
+from coulombkit.greens import dense, exact
 from coulombkit.greens.energies import phi_at_nodes
 from coulombkit.greens.iteration import Evaluation, Evaluator
 from coulombkit.greens.journal import Journal, Shares
@@ -26,16 +26,16 @@ class ExactEvaluator(Evaluator):
         inside = whole.T @ reference.overlap @ reference.frames
         span = linalg.orth(np.hstack(list(inside)), rcond=1e-9)
         self._rotations, basis = span.T @ inside, whole @ span
-        self._integrals: Any
         self._batch: Callable[[Any, Any], Shares]
         self._nodes: Sequence[Any]
-        if basis.shape[1] <= exact.DENSE_ORBITALS:
-            self._integrals = exact.dense_integrals(factor, basis, len(inside))
+        self._integrals: Any = factor.transformed(basis, basis)
+        if basis.shape[1] <= dense.MOST_ORBITALS:
+            whole_array = np.tensordot(self._integrals, self._integrals, (2, 2))
+            self._integrals = dense.dense_integrals(whole_array, len(inside))
             half = range(len(self._grids.sigma.nodes) // 2)
-            self._batch = exact.dense_batch
+            self._batch = dense.dense_batch
             self._nodes = [half[start::_DENSE_BATCHES] for start in range(_DENSE_BATCHES)]
         else:
-            self._integrals = factor.transformed(basis, basis)
             self._batch, self._nodes = exact.factored_batch, range(len(self._grids.sigma.nodes))
 
     def evaluate(self, green: Floats, stage: str) -> Evaluation:

@@ -13,10 +13,7 @@ from scipy.interpolate import CubicSpline
 
 from coulombkit.core.arrays import Floats, Ints
 from coulombkit.core.jit import kernel
-from coulombkit.paths.contact import contact_well
-from coulombkit.paths.fourier import Plan, hartley, plan_for
-from coulombkit.paths.interactions import Interaction
-from coulombkit.paths.lanes import (
+from coulombkit.core.simd import (
     KNOTS,
     cubic_at,
     double,
@@ -26,6 +23,9 @@ from coulombkit.paths.lanes import (
     store,
     zeros,
 )
+from coulombkit.paths.contact import contact_well
+from coulombkit.paths.fourier import Plan, hartley, plan_for
+from coulombkit.paths.interactions import Interaction
 from coulombkit.paths.model import Model
 from coulombkit.paths.modes import frequencies, spread
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from coulombkit.core.arrays import Floats, Ints
 from coulombkit.core.jit import kernel
+from coulombkit.core.simd import LANES, load, store
 from coulombkit.core.streams import stream
 from coulombkit.paths import estimators
 from coulombkit.paths.action import (
@@ -21,7 +22,6 @@ from coulombkit.paths.diagnostics import escaped
 from coulombkit.paths.distances import Ruler, build_ruler, histograms, snapshot_beads
 from coulombkit.paths.estimators import Meter, record_beads, record_modes, record_phase
 from coulombkit.paths.interactions import Interaction
-from coulombkit.paths.lanes import LANES, load, store
 from coulombkit.paths.model import Model
 from coulombkit.paths.sampler import (
     STEP_FACTORS,

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import erfcinv
 
 from coulombkit.core.arrays import Floats
-from coulombkit.paths.lanes import LANES
+from coulombkit.core.simd import LANES
 from coulombkit.paths.model import Model
 from coulombkit.paths.modes import frequencies, mode_numbers
 from coulombkit.paths.statistics import autocorrelation_time

@@ -7,7 +7,7 @@ import numpy as np
 
 from coulombkit.core.arrays import Floats, Ints
 from coulombkit.core.jit import kernel
-from coulombkit.paths.lanes import LANES
+from coulombkit.core.simd import LANES
 from coulombkit.paths.model import Model
 from coulombkit.paths.modes import spread
 

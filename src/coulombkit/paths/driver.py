@@ -5,10 +5,10 @@ from typing import Any
 
 from coulombkit.core.errors import InputError, whole
 from coulombkit.core.run import start_run
+from coulombkit.core.simd import LANES
 from coulombkit.paths.campaign import MAX_SLICES, Campaign, Outcome, check_size
 from coulombkit.paths.diagnostics import exchange_warnings
 from coulombkit.paths.integration import integrate
-from coulombkit.paths.lanes import LANES
 from coulombkit.paths.model import build_model
 from coulombkit.paths.result import PathResult
 from coulombkit.paths.summary import summarise

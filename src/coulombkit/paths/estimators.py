@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from coulombkit.core.arrays import Floats
+from coulombkit.core.simd import cubic_at, double, inlined, load, part, single, store
 from coulombkit.paths.action import (
     BY_SIGMA,
     BY_SIGMA_TWICE,
@@ -22,7 +23,6 @@ from coulombkit.paths.action import (
     push,
     separation,
 )
-from coulombkit.paths.lanes import cubic_at, double, inlined, load, part, single, store
 from coulombkit.paths.model import Model
 from coulombkit.paths.modes import frequencies, log_dropped, log_oscillator, spread, windings
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coulombkit.core.arrays import Complexes, Floats, Ints
-from coulombkit.paths.lanes import inlined, load, part, store
+from coulombkit.core.simd import inlined, load, part, store
 
 
 class Plan(NamedTuple):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coulombkit.core.arrays import Floats
+from coulombkit.core.simd import LANES, choose, double, load, part, store, zeros
 from coulombkit.paths.action import Action, Scratch, evaluate
-from coulombkit.paths.lanes import LANES, choose, double, load, part, store, zeros
 from coulombkit.paths.model import Model
 from coulombkit.paths.modes import frequencies
 

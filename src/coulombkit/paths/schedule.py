@@ -3,10 +3,10 @@
 import numpy as np
 
 from coulombkit.core.arrays import Floats
+from coulombkit.core.simd import LANES
 from coulombkit.paths.chain import Chain
 from coulombkit.paths.diagnostics import RUN_PER_TIME, phase_is_resolved
 from coulombkit.paths.ladder import ROUNDING, Ladder
-from coulombkit.paths.lanes import LANES
 from coulombkit.paths.model import Model
 from coulombkit.paths.statistics import jackknife
 

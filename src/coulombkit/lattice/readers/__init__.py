@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from coulombkit.core.errors import InputError, suggest
-from coulombkit.core.text import read_text
+from coulombkit.core.text import NotTextError, read_text
 from coulombkit.lattice import builtin
 from coulombkit.lattice.crystal import Crystal
 from coulombkit.lattice.readers import cif, extxyz, foreign, poscar
@@ -72,8 +72,8 @@ def _all_entries(name: str) -> list[Entry]:
     promised = [read for _, pattern, read in _FORMATS if re.fullmatch(pattern, file_name)]
     try:
         text = read_text(name)
-    except InputError as error:
-        if promised or "not a text file" not in str(error):
+    except NotTextError:
+        if promised:
             raise
         return foreign.read_with_ase(name)
     readers = [read for recognises, _, read in _FORMATS if recognises(text)] + promised

@@ -1,6 +1,6 @@
-"""A Numba type that holds one number for each of `LANES` walkers in a SIMD register.
+"""A Numba type that holds `LANES` numbers in SIMD registers: one for each walker, or orbital.
 
-Kernels read like the code for one walker. Arrays keep the walkers on their last axis, and
+Kernels read like the code for one of them. Arrays keep the lanes on their last axis, and
 `load` and `store` take the other indices. LLVM's own vectoriser gives up on such short loops
 over many arrays; explicit vectors compile on any processor.
 """
@@ -43,11 +43,11 @@ _INT = ir.IntType(32)
 _intrinsic: Any = intrinsic  # callers omit the first argument, which type checkers cannot know
 
 
-def zeros(*shape: int) -> Floats:
-    """A single-precision array of `shape` + (LANES,) that starts on a cache line."""
+def zeros(*shape: int, dtype: type = np.float32) -> Floats:
+    """An array of `shape` + (LANES,) that starts on a cache line."""
     size = math.prod(shape) * LANES
-    memory = np.zeros(size + _CACHE_LINE // 4, np.float32)
-    start = -memory.ctypes.data % _CACHE_LINE // 4
+    memory: Floats = np.zeros(size + _CACHE_LINE, dtype)
+    start = -memory.ctypes.data % _CACHE_LINE // memory.itemsize
     return memory[start : start + size].reshape(*shape, LANES)
 
 
@@ -144,6 +144,19 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(vector, builder.bitcast(address, vector.type.as_pointer()), align=4)
 
     return (types.none(array, index, value), generate) if array.layout == "C" else None
+
+
+@_intrinsic
+def six_at(_: Any, array: Any, index: Any) -> Any:
+    """Six scalars of a C-ordered array, from `array[index]` on. Plain indexing would test each
+    index for being negative."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = _row(context, builder, signature.args, values)
+        items = [builder.load(builder.gep(start, [_INT(step)])) for step in range(6)]
+        return context.make_tuple(builder, signature.return_type, items)
+
+    return (types.UniTuple(array.dtype, 6)(array, index), generate) if array.layout == "C" else None
 
 
 @_intrinsic
