@@ -29,6 +29,10 @@ class Plan(Record):
         """Those below β/2; each stands for its mirror image too."""
         return np.flatnonzero(self.exact[: len(self.exact) // 2]).tolist()
 
+    def error(self, spreads: Floats) -> float:
+        """The standard error of Φ, for one triple's `spreads` of shape (node, part)."""
+        return math.sqrt(np.sum(_chosen(spreads, self.exact) ** 2 / (GROUPS * self.counts)))
+
 
 @dataclass(frozen=True, eq=False)
 class Tally:
@@ -53,7 +57,7 @@ class Tally:
 
     def error(self, exact: Ints) -> float:
         """The standard error of Φ."""
-        return math.sqrt(np.sum(_chosen(self.spreads, exact) ** 2 / (GROUPS * self.counts)))
+        return Plan(self.counts, exact).error(self.spreads)
 
 
 def plan_for_error(

@@ -61,6 +61,7 @@ class Sampling(Record):
     window: float
     plan: Plan
     replicas: Floats
+    reach: float = math.inf  # of the taper, in bohr
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -1,5 +1,6 @@
 """The sampled self-energy for the GF2 loop, and the work behind its error bars."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,11 +15,12 @@ from coulombkit.greens.placement import FEWEST, GROUPS, Plan, Tally
 from coulombkit.greens.problem import Problem
 from coulombkit.greens.response import Response
 from coulombkit.greens.sampler import Sampler
+from coulombkit.greens.taper import FIRST_REACH, Taper, taper
 from coulombkit.greens.triples import Lines, lines_of, sigma_batch
 
 # With fewer triples the noise in Σ is no small perturbation: the bias outgrows the error, and a
 # system with a soft mode, such as a chain's dimerisation, may settle in a false solution.
-# The noise fills the whole matrix, so the bias goes as N² over the number of triples.
+# The bias goes as the number of noisy elements of Σ over the number of triples.
 _FEWEST_TRIPLES, _TRIPLES_PER_ELEMENT = 10_000, 0.05
 # Σ's change under a small change of G needs fewer triples than Σ itself.
 _CALIBRATING_TRIPLES, _FOLLOWING_TRIPLES = 20_000, 2048
@@ -29,25 +31,33 @@ _FOLLOWED_GROUPS = 8  # whose noise is followed through the self-consistency
 _COOLING = 1e-3  # the relative step in β for ∂G/∂β
 
 
+def _lines(problem: Problem, green: Floats, closing: Floats | None = None) -> tuple[Lines, Floats]:
+    return lines_of(green, problem.reference.frames, problem.operator.dtype, closing)
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    sigma: Floats
+    sampled: Floats  # its part that is not exact
+    dropped: Floats  # by the taper
+    moments: Floats  # of the scores
+
+
 @dataclass(frozen=True)
 class _FixedTriples(Evaluator):
     """Σ from one plan's triples, which are the same at every call."""
 
     sampler: Sampler
     plan: Plan
+    taper: Taper
 
     def evaluate(self, green: Floats, stage: str) -> Evaluation:
-        return Evaluation(self.sweep(self.lines(green), stage)[0], 0.0, 0.0)
-
-    def lines(self, green: Floats) -> Lines:
         problem = self.sampler.problem
-        at_nodes = problem.grids.at_sigma_nodes(green)
-        return lines_of(at_nodes, problem.reference.frames, problem.operator.dtype)[0]
+        lines, _ = _lines(problem, problem.grids.at_sigma_nodes(green))
+        return Evaluation(self.sweep(lines, stage).sigma, 0.0, 0.0)
 
-    def sweep(
-        self, lines: Lines, stage: str, group: int | None = None
-    ) -> tuple[Floats, Floats, Floats]:
-        """Σ, its sampled part, and the scores' moments. One group alone has only a sampled part."""
+    def sweep(self, lines: Lines, stage: str, group: int | None = None) -> _Sweep:
+        """One group alone has only a sampled part."""
         groups = tuple(range(GROUPS)) if group is None else (group,)
         nodes = self.plan.exact_nodes if group is None else []
         batches = [*nodes, *self.sampler.batches(self.plan, groups=groups)]
@@ -55,9 +65,10 @@ class _FixedTriples(Evaluator):
         totals = {name: np.zeros_like(lines.closers) for name in names}
         totals = self.sampler.sweep(stage, sigma_batch, lines, batches, totals)
         counts = len(groups) * self.plan.counts[:, None, None]
-        sampled = self._in_frames(totals["sampled"]) / counts
+        whole = self._in_frames(totals["sampled"]) / counts
+        sampled = whole * self.taper.weights
         sigma = sampled + self._in_frames(totals["exact"]) if nodes else sampled
-        return sigma, sampled, totals["moments"]
+        return _Sweep(sigma, sampled, whole - sampled, totals["moments"])
 
     def _in_frames(self, sums: Floats) -> Floats:
         frames = self.sampler.problem.reference.frames[:, None].astype(sums.dtype)
@@ -68,34 +79,47 @@ class _FixedTriples(Evaluator):
 class SampledEvaluator(Evaluator):
     """Random vectors that stay the same from one iteration to the next.
 
-    In the journal, "evaluated" describes the last sweep, "closing" is the energy's derivative by
-    Σ once it is known, and "replicas" has one entry for each group.
+    In the journal, "reach" is the taper's, "evaluated" describes the last sweep, "closing" is the
+    energy's derivative by Σ once it is known, and "replicas" has one entry for each group.
     """
 
     def __init__(self, problem: Problem, journal: Journal) -> None:
         self._problem, self._journal, self._state = problem, journal, journal.state
         self._orbitals = problem.reference.frames.shape[2]
-        least = max(_FEWEST_TRIPLES, _TRIPLES_PER_ELEMENT * self._orbitals**2)
-        self._sampler = Sampler(problem, journal, least)
+        # As a small gap narrows, the energy's noise grows to several times what Φ's scores show.
+        thermal = np.abs(problem.levels).min() * problem.grids.beta < _THERMAL_LEVEL
+        self._first_share = _THERMAL_SHARE if thermal else 1.0
+        partner = problem.options.correlate_with
+        reach = FIRST_REACH if partner is None else partner.sampling.reach
+        # A checkpoint that has a plan but no reach was sampled with no taper.
+        self._set_reach(self._state.get("reach", math.inf if "plan" in self._state else reach))
+
+    def _set_reach(self, reach: float) -> None:
+        self._state["reach"] = reach
+        self._taper = taper(self._problem.reference, reach)
+        least = max(_FEWEST_TRIPLES, _TRIPLES_PER_ELEMENT * self._taper.elements)
+        self._sampler = Sampler(self._problem, self._journal, least)
+
+    def _triples(self, plan: Plan) -> _FixedTriples:
+        return _FixedTriples(self._sampler, plan, self._taper)
 
     def evaluate(self, green: Floats, stage: str) -> Evaluation:
-        grids, frames = self._problem.grids, self._problem.reference.frames
+        grids, closing = self._problem.grids, self._state.get("closing")
         at_nodes = grids.at_sigma_nodes(green)
-        dtype = self._problem.operator.dtype
-        lines, positive = lines_of(at_nodes, frames, dtype, self._state.get("closing"))
-        # As a small gap narrows, the energy's noise grows to several times what the pilot sees.
-        thermal = np.abs(self._problem.levels).min() * grids.beta < _THERMAL_LEVEL
-        self._sampler.start(lines, share=_THERMAL_SHARE if thermal else 1.0)
+        lines, positive = _lines(self._problem, at_nodes, closing)
+        self._sampler.start(lines, self._first_share)
         plan = self._sampler.plan
-        sigma, sampled, moments = _FixedTriples(self._sampler, plan).sweep(lines, stage)
+        found = self._triples(plan).sweep(lines, stage)
+        closed_by = at_nodes if closing is None else closing[:, ::-1]
         self._state["evaluated"] = {
             "plan": plan,
-            "moments": moments,
-            "sampled": sampled.astype(dtype),
+            "moments": found.moments,
+            "sampled": found.sampled.astype(self._problem.operator.dtype),
+            "dropped": energies.phi_at_nodes(grids.sigma, found.dropped, closed_by),
         }
         # The triples saw only G's positive part. Σ is Φ's derivative, which restores the rest.
-        phi = energies.phi_at_nodes(grids.sigma, sigma, 4 * at_nodes - 3 * positive)
-        return Evaluation(sigma, phi, self._tally.error(plan.exact))
+        phi = energies.phi_at_nodes(grids.sigma, found.sigma, 4 * at_nodes - 3 * positive)
+        return Evaluation(found.sigma, phi, self._tally.error(plan.exact))
 
     def calibrate(self, trial: Fields, last: Iterate) -> bool:
         """E is ∂(βΩ)/∂β and Ω is stationary, so noise reaches E through ∂G/∂β alone.
@@ -118,10 +142,22 @@ class SampledEvaluator(Evaluator):
         return True
 
     def refine(self, error: float) -> bool:
-        if "closing" not in self._state or not self._sampler.refine(self._tally, error):
+        if self._problem.options.correlate_with is not None:
             return False
+        widened = self._widen(error)
+        if "closing" not in self._state:
+            return self._sampler.restart(self._tally, self._first_share) or widened
+        if not self._sampler.refine(self._tally, error):
+            return widened
         if self._sampler.plan.triples > _STALE_GROWTH * self._state["calibrated at"]:
             del self._state["closing"]
+        return True
+
+    def _widen(self, error: float) -> bool:
+        reach = self._taper.next_reach(self._state["evaluated"].get("dropped", 0.0), error)
+        if reach == self._taper.reach:
+            return False
+        self._set_reach(reach)
         return True
 
     def resample(self, trial: Fields, last: Iterate) -> None:
@@ -132,15 +168,16 @@ class SampledEvaluator(Evaluator):
         if len(replicas) == GROUPS:
             return
         plan: Plan = evaluated["plan"]
-        triples = _FixedTriples(self._sampler, plan)
-        lines = triples.lines(solve_dyson(problem.grids, trial).green)
+        green = problem.grids.at_sigma_nodes(solve_dyson(problem.grids, trial).green)
+        lines = _lines(problem, green)[0]
+        del green
         scores = self._tally.group_values(plan.exact)
         response = self._response(trial, max(_FOLLOWING_TRIPLES, 4 * self._orbitals))
         for group in range(len(replicas), GROUPS):
             stage = f"error bars, group {group + 1} of {GROUPS}"
             if "left out" not in self._state:
                 # Drawn again, not kept: all the groups' Σ would take 16 times the memory.
-                own = triples.sweep(lines, stage, group)[1]
+                own = self._triples(plan).sweep(lines, stage, group).sampled
                 self._state["left out"] = (evaluated["sampled"] - own) / (GROUPS - 1)
             change = self._state["left out"]
             replica: dict[str, Any] = {"score": (scores.mean() - scores[group]) / (GROUPS - 1)}
@@ -159,7 +196,7 @@ class SampledEvaluator(Evaluator):
         plan: Plan = self._state["evaluated"]["plan"]
         counts = np.ceil(plan.counts * min(1.0, triples / plan.triples)).astype(int)
         probe = Plan(np.maximum(counts, FEWEST), 0 * plan.exact)
-        return Response(self._problem, self._journal, _FixedTriples(self._sampler, probe), trial)
+        return Response(self._problem, self._journal, self._triples(probe), trial)
 
     @property
     def _tally(self) -> Tally:

@@ -20,6 +20,7 @@ _MOST_COLUMNS = 32768
 _AIM = 0.94  # of the target error, so that one round is usually enough
 _MOST_GROWTH = 12.0  # of a plan in one step, which bounds the trust in an early estimate
 _FIRST_PLAN = 10_000  # triples at most: early iterations need no more, and an estimate shows soon
+_MISPLACED = 1.3  # the gain in error for which a first plan is changed in mid-iteration
 _ALL = tuple(range(GROUPS))
 
 
@@ -54,9 +55,22 @@ class Sampler:
         batches = self.batches(Plan(counts, 0 * counts), purpose=Purpose.PILOT)
         totals = self.sweep("pilot", energy_batch, lines, batches, {})
         spreads = Tally(self.problem.grids.sigma.weights, counts, totals["moments"]).spreads
-        self.journal.state["plan"] = self._plan(
-            spreads, self.target and share * self.target, max(_FIRST_PLAN, self.least)
-        )
+        self.journal.state["plan"] = self._first_plan(spreads, share)
+
+    def restart(self, tally: Tally, share: float) -> bool:
+        """Add to the first plan if G has moved so far from the pilot's that it fits badly.
+
+        As a gap narrows, the variance near β/2 grows from nothing to most of the whole.
+        """
+        old, new = self.plan, self._first_plan(tally.spreads, share)
+        if not _MISPLACED * new.error(tally.spreads) < old.error(tally.spreads):
+            return False
+        self.journal.state["plan"] = Plan(np.maximum(new.counts, old.counts), new.exact | old.exact)
+        return True
+
+    def _first_plan(self, spreads: Floats, share: float) -> Plan:
+        error = self.target and share * self.target
+        return self._plan(spreads, error, max(_FIRST_PLAN, self.least))
 
     def refine(self, tally: Tally, error: float) -> bool:
         """Enlarge the plan if the sampling `error` or the number of samples falls short."""

@@ -52,6 +52,6 @@ def common_fields(
         "history": Estimate(history[:, 0], history[:, 1], "Ha"),
         "sampling": None
         if plan is None or replicas is None
-        else Sampling(problem.window, plan, replicas),
+        else Sampling(problem.window, plan, replicas, journal.state.get("reach", math.inf)),
         "warnings": (*faults, *notes, *journal.run.warnings),
     }
