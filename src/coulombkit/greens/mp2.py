@@ -19,7 +19,7 @@ from coulombkit.greens.result import MP2Result
 from coulombkit.greens.sampler import Sampler
 from coulombkit.greens.summary import STOPPED, common_fields
 from coulombkit.greens.timegrid import Grids
-from coulombkit.greens.triples import energy_batch, lines_of
+from coulombkit.greens.triples import energy_batch
 
 # The energy is first order in the error of the orbitals, for which this is typical.
 _RELATIVE_ERROR = 1e-6
@@ -67,7 +67,7 @@ def _sample(problem: Problem, journal: Journal) -> None:
     """Round after round, each adding triples to those that are there."""
     state, grid, sampler = journal.state, problem.grids.sigma, Sampler(problem, journal)
     green = solve_dyson(Grids(grid, grid), problem.start).green
-    lines, _ = lines_of(green, problem.reference.frames, problem.operator.dtype, soft_zero=0.0)
+    lines, _ = sampler.lines(green, soft_zero=0.0)
     sampler.start(lines)
     nodes = len(grid.nodes)
     done = state.setdefault(

@@ -19,9 +19,11 @@ from coulombkit.core.run import start_run
 from coulombkit.core.threads import thread_limit
 from coulombkit.greens import hartree_fock
 from coulombkit.greens.dyson import Fields, free_chemical_potential
+from coulombkit.greens.fragments import Fragments, find_fragments
 from coulombkit.greens.integral_error import integral_error
 from coulombkit.greens.integrals.choice import Integrals, Recipe
 from coulombkit.greens.integrals.operator import CoulombOperator, FockOperator
+from coulombkit.greens.integrals.thc import Hypercontraction
 from coulombkit.greens.journal import Journal
 from coulombkit.greens.memory import check_fits
 from coulombkit.greens.molecule import formula, frozen_orbitals, read_molecule
@@ -49,6 +51,7 @@ class Problem:
     levels: Floats  # the Fock eigenvalues less μ, (spin, orbital)
     mu: Floats
     window: float
+    fragments: Fragments | None
 
     @cached_property
     def grids(self) -> Grids:
@@ -196,8 +199,13 @@ def _set_up(
     integrals, error = _integrals(
         journal, recipe, reference, rough, _free_fields(reference, mu, rough)
     )
+    operator, fragments = integrals.operator, None
+    # A checkpoint that has a plan but no word on fragments was sampled without them.
+    allowed = journal.state.setdefault("fragments", "plan" not in journal.state)
+    if allowed and options.stochastic and isinstance(operator, Hypercontraction):
+        fragments = find_fragments(recipe.mol, reference, operator)
     return Problem(
-        options, inputs, reference, integrals.operator, integrals.fock, error, levels, mu, window
+        options, inputs, reference, operator, integrals.fock, error, levels, mu, window, fragments
     )
 
 

@@ -16,7 +16,7 @@ from coulombkit.greens.problem import Problem
 from coulombkit.greens.response import Response
 from coulombkit.greens.sampler import Sampler
 from coulombkit.greens.taper import FIRST_REACH, Taper, taper
-from coulombkit.greens.triples import Lines, lines_of, sigma_batch
+from coulombkit.greens.triples import Lines, sigma_batch
 
 # With fewer triples the noise in Σ is no small perturbation: the bias outgrows the error, and a
 # system with a soft mode, such as a chain's dimerisation, may settle in a false solution.
@@ -29,10 +29,6 @@ _THERMAL_LEVEL = 12.0  # in kT; a Hartree-Fock level this near to μ is excited 
 _THERMAL_SHARE = 0.2  # of the target error, for the first plan; it leaves room for the bias too
 _FOLLOWED_GROUPS = 8  # whose noise is followed through the self-consistency
 _COOLING = 1e-3  # the relative step in β for ∂G/∂β
-
-
-def _lines(problem: Problem, green: Floats, closing: Floats | None = None) -> tuple[Lines, Floats]:
-    return lines_of(green, problem.reference.frames, problem.operator.dtype, closing)
 
 
 @dataclass(frozen=True)
@@ -52,8 +48,7 @@ class _FixedTriples(Evaluator):
     taper: Taper
 
     def evaluate(self, green: Floats, stage: str) -> Evaluation:
-        problem = self.sampler.problem
-        lines, _ = _lines(problem, problem.grids.at_sigma_nodes(green))
+        lines, _ = self.sampler.lines(self.sampler.problem.grids.at_sigma_nodes(green))
         return Evaluation(self.sweep(lines, stage).sigma, 0.0, 0.0)
 
     def sweep(self, lines: Lines, stage: str, group: int | None = None) -> _Sweep:
@@ -106,7 +101,7 @@ class SampledEvaluator(Evaluator):
     def evaluate(self, green: Floats, stage: str) -> Evaluation:
         grids, closing = self._problem.grids, self._state.get("closing")
         at_nodes = grids.at_sigma_nodes(green)
-        lines, positive = _lines(self._problem, at_nodes, closing)
+        lines, positive = self._sampler.lines(at_nodes, closing)
         self._sampler.start(lines, self._first_share)
         plan = self._sampler.plan
         found = self._triples(plan).sweep(lines, stage)
@@ -169,7 +164,7 @@ class SampledEvaluator(Evaluator):
             return
         plan: Plan = evaluated["plan"]
         green = problem.grids.at_sigma_nodes(solve_dyson(problem.grids, trial).green)
-        lines = _lines(problem, green)[0]
+        lines = self._sampler.lines(green)[0]
         del green
         scores = self._tally.group_values(plan.exact)
         response = self._response(trial, max(_FOLLOWING_TRIPLES, 4 * self._orbitals))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -12,7 +12,15 @@ from coulombkit.core.arrays import Floats, Ints
 from coulombkit.greens.journal import Journal, Shares
 from coulombkit.greens.placement import GROUPS, Plan, Tally, plan_for_error, plan_for_triples
 from coulombkit.greens.problem import Problem
-from coulombkit.greens.triples import Lines, Purpose, Triples, batch_width, energy_batch
+from coulombkit.greens.triples import (
+    SOFT_ZERO,
+    Lines,
+    Purpose,
+    Triples,
+    batch_width,
+    energy_batch,
+    lines_of,
+)
 
 _PILOT_COUNT = 4  # for each group and node
 _BATCH_FLOPS = 1.5e10  # about half a second, beside which a scheduler's overhead is small
@@ -43,6 +51,17 @@ class Sampler:
         if error is None:
             return None
         return math.sqrt(max(error**2 - self.problem.integral_deviation**2, error**2 / 9))
+
+    def lines(
+        self, green: Floats, closing: Floats | None = None, soft_zero: float = SOFT_ZERO
+    ) -> tuple[Lines, Floats]:
+        """As `lines_of`, with the control variate if there is one."""
+        problem = self.problem
+        frames, dtype = problem.reference.frames, problem.operator.dtype
+        lines, positive = lines_of(green, frames, dtype, closing, soft_zero)
+        if problem.fragments is not None:
+            lines = replace(lines, control=problem.fragments.control(lines))
+        return lines, positive
 
     def start(self, lines: Lines, share: float = 1.0) -> None:
         """Make the first plan from a pilot, if there is none, for a `share` of the target."""
@@ -98,7 +117,9 @@ class Sampler:
 
     @property
     def _triple_flops(self) -> float:
-        return 2 * self.problem.operator.flops + 13.0 * self.problem.reference.frames[0].size
+        problem = self.problem
+        steps = [problem.operator, *([problem.fragments.integrals] if problem.fragments else [])]
+        return sum(2 * step.flops + 13.0 * problem.reference.frames[0].size for step in steps)
 
     def batches(
         self,

@@ -15,17 +15,18 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from coulombkit.core.arrays import Floats, Ints
 from coulombkit.core.streams import stream
-from coulombkit.greens.integrals.operator import CoulombOperator
+from coulombkit.greens.integrals.operator import CoulombStep
 from coulombkit.greens.integrals.thc import Hypercontraction
 from coulombkit.greens.journal import Shares
 from coulombkit.greens.linear import matrix_map
 
 # Eigenvalues of G below this fade out of its root linearly. A bare root has an infinite slope at
 # zero, where noise puts eigenvalues, and the iteration would not settle.
-_SOFT_ZERO = 1e-7
+SOFT_ZERO = 1e-7
 
 
 class Purpose(IntEnum):
@@ -43,6 +44,18 @@ class Lines:
 
     roots: Floats  # Eq. 7's √G(τ), (AO, orbital)
     closers: Floats  # (AO, AO); a triple's score is -¼ Σ_spin Tr Σ · closer
+    control: "Control | None" = None
+
+
+@dataclass(frozen=True)
+class Control:
+    """A model whose triples follow the real ones, and whose means are known."""
+
+    operator: CoulombStep
+    lines: Lines
+    dual: Floats  # carries its Σ to the atomic orbitals
+    sigma: Floats  # its diagonal blocks, (same-spin or whole, spin, node, block, n, n)
+    scores: Floats  # (node, same-spin or whole)
 
 
 def lines_of(
@@ -50,7 +63,7 @@ def lines_of(
     frames: Floats,
     dtype: type,
     closing: Floats | None = None,
-    soft_zero: float = _SOFT_ZERO,
+    soft_zero: float = SOFT_ZERO,
 ) -> tuple[Lines, Floats]:
     """Also the positive part of G, which the roots square to. Scores are shares of Φ, unless
     another `closing` than G(β-τ) is given."""
@@ -71,7 +84,7 @@ def lines_of(
     return Lines(roots, basis @ closing @ basis.mT), positive
 
 
-def batch_width(operator: CoulombOperator) -> int:
+def batch_width(operator: CoulombStep) -> int:
     """Triples in one matrix product: enough for BLAS, few enough for the caches and the memory."""
     return int(np.clip(2**23 // operator.length, 1, 256 if operator.length < 1000 else 512))
 
@@ -104,7 +117,7 @@ class Triples:
 
 
 def scores(
-    operator: CoulombOperator, lines: Lines, batch: Triples, sigma: Floats | None = None
+    operator: CoulombStep, lines: Lines, batch: Triples, sigma: Floats | None = None
 ) -> Floats:
     """Each triple's same-spin and whole score for a unit of τ, shape (2, triple).
 
@@ -131,11 +144,23 @@ def scores(
             if sigma is not None:
                 for each in (same, *opposite) if batch.with_opposite else (same,):
                     sigma[spin] += 0.5 * (each @ each.T)
-    return out / (-4 * spins)
+    out /= -4 * spins
+    return out if lines.control is None else out - _model_noise(lines.control, batch, sigma)
+
+
+def _model_noise(control: Control, batch: Triples, sigma: Floats | None) -> Floats:
+    """The model's scores less their means. The noise of its Σ is taken out of `sigma`."""
+    sampled = np.zeros_like(control.lines.closers[:, 0])
+    found = scores(control.operator, control.lines, batch, None if sigma is None else sampled)
+    if sigma is not None:
+        blocks = found.shape[1] * control.sigma[int(batch.with_opposite), :, batch.node]
+        sampled -= [linalg.block_diag(*spin) for spin in blocks]
+        sigma -= control.dual @ sampled @ control.dual.T
+    return found - control.scores[batch.node, :, None]
 
 
 def _vectors(
-    operator: CoulombOperator, forward: Floats, backward: Floats, signs: Floats
+    operator: CoulombStep, forward: Floats, backward: Floats, signs: Floats
 ) -> list[tuple[Floats, list[Floats]]]:
     """For each spin: u - w, and the u and w of the opposite-spin part."""
     lines, potentials = [], []

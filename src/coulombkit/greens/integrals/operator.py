@@ -9,8 +9,8 @@ if TYPE_CHECKING:
     from coulombkit.greens.integrals.pairs import PairFactor
 
 
-class CoulombOperator(ABC):
-    """The integrals (ij|kl) over atomic orbitals, applied to batches of vectors.
+class CoulombStep(ABC):
+    """The integrals (ij|kl), applied to batches of vectors.
 
     With vectors of shape (orbital, batch), the paper's Eq. 11, (φ_j a | b c), is
     `project(potential(expand(b), expand(c)), expand(a))`. An operator is plain arrays, so that
@@ -43,6 +43,10 @@ class CoulombOperator(ABC):
     @abstractmethod
     def project(self, potential: Floats, orbitals: Floats) -> Floats:
         """∫ φ_j(r) v(r) a(r) dr, shape (orbital, batch)."""
+
+
+class CoulombOperator(CoulombStep):
+    """A molecule's integrals, over its atomic orbitals."""
 
     @abstractmethod
     def factorised(self) -> "PairFactor":

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from coulombkit.core.arrays import Floats, Ints
 from coulombkit.core.jit import kernel
-from coulombkit.greens.integrals.operator import FockOperator
+from coulombkit.greens.integrals.operator import CoulombStep, FockOperator
 from coulombkit.greens.integrals.shells import Pairs, four_centre, three_centre
 from coulombkit.greens.linear import pivoted_cholesky
 
@@ -116,6 +116,37 @@ class PairFactor(_OverPairs):
         for start in range(0, self.rank, step):
             columns = slice(start, start + step)
             yield columns, self.unpack(self.values[:, columns])
+
+
+@dataclass(frozen=True)
+class PairBlocks(CoulombStep):
+    """(ij|kl) in blocks of equally many pairs, which do not interact."""
+
+    first: Ints
+    second: Ints
+    blocks: Floats
+
+    @property
+    def dtype(self) -> type:
+        return self.blocks.dtype.type
+
+    @property
+    def length(self) -> int:
+        return len(self.first)
+
+    @property
+    def flops(self) -> float:
+        return 2.0 * self.length * (self.blocks.shape[1] + 20)
+
+    def expand(self, vectors: Floats) -> Floats:
+        return np.ascontiguousarray(vectors)
+
+    def potential(self, left: Floats, right: Floats) -> Floats:
+        products = _gather(self.first, self.second, left, right)
+        return (self.blocks @ products.reshape(*self.blocks.shape[:2], -1)).reshape(products.shape)
+
+    def project(self, potential: Floats, orbitals: Floats) -> Floats:
+        return _scatter(self.first, self.second, potential, orbitals)
 
 
 def exact_integrals(mol: gto.Mole, pairs: Pairs) -> PairMatrix:

@@ -78,6 +78,12 @@ class Hypercontraction(FockOperator):
     def _apply(self, densities: Floats) -> Floats:
         return self.kernel @ (self.kernel.T @ densities if self._factored else densities)
 
+    def over_pairs(self, orbitals: Floats) -> Floats:
+        """(ij|kl) for i ≥ j and k ≥ l among a few orbitals (AO, orbital)."""
+        values = self.expand(orbitals)
+        left, right = (values[:, index] for index in np.tril_indices(orbitals.shape[1]))
+        return (left * right).T @ self.potential(left, right)
+
     def screened(self, bubble: Floats) -> Floats:
         """V Π V for a matrix Π over the points."""
         return (
