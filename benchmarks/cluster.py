@@ -1,12 +1,15 @@
 """Parallel efficiency of two one-thread workers, the serial share, and the bytes sent.
 
-python benchmarks/cluster.py
+python benchmarks/cluster.py [H100] [helium] [H1000]
 """
 
 import pickle
+import sys
 import time
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, wait
+from dataclasses import dataclass
 from multiprocessing import get_context
+from statistics import median
 
 from distributed import Client, LocalCluster
 from molecules import ROOT, mean_field
@@ -14,63 +17,102 @@ from timing import timed
 
 import coulombkit as ck
 
+REPEATS = 3
+LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2, "threads_per_worker": 1}
+
+
+@dataclass
+class Sweep:
+    """From one delivery of common data to the next."""
+
+    once: int = 0  # bytes to each worker
+    traffic: int = 0  # bytes that go with the batches, both ways
+    batches: int = 0
+    parallel: float = 0.0  # seconds in batches
+    serial: float = 0.0  # seconds between them
+
+    def __str__(self):
+        return (
+            f"{self.serial:.1f} s serial ({self.serial / (self.serial + self.parallel):.1%}), "
+            f"{self.parallel:.1f} s in {self.batches} batches; {self.once / 1e6:.1f} MB to each "
+            f"worker, {self.traffic / 1e6:.1f} MB with the batches"
+        )
+
 
 class Meter(Executor):
     """Runs batches here and now, and counts their time and what would cross a network."""
 
     def __init__(self):
-        self.seconds = self.once = self.traffic = self.batches = 0
+        self.sweeps, self._idle_since = [Sweep()], time.perf_counter()
 
     def submit(self, function, *arguments):
-        future, start = Future(), time.perf_counter()
-        future.set_result(function(*arguments))
-        self.seconds += time.perf_counter() - start
-        self.once += len(pickle.dumps(arguments[-1])) if arguments[-1] else 0
-        self.traffic += len(pickle.dumps((arguments[:-1], future.result())))
-        self.batches += 1
+        self.sweeps[-1].serial += time.perf_counter() - self._idle_since
+        *task, delivery = arguments
+        if delivery:
+            self.sweeps.append(Sweep(once=len(pickle.dumps(delivery))))
+        future, sweep = Future(), self.sweeps[-1]
+        value, seconds, _ = timed(function, *arguments)
+        future.set_result(value)
+        sweep.parallel += seconds
+        sweep.traffic += len(pickle.dumps((task, value)))
+        sweep.batches += type(value).__name__ != "_Missing"
+        self._idle_since = time.perf_counter()
         return future
+
+    def total(self):
+        """Of a run that has just ended."""
+        last = Sweep(serial=time.perf_counter() - self._idle_since)
+        return Sweep(*map(sum, zip(*(vars(s).values() for s in [*self.sweeps, last]), strict=True)))
 
 
 def chain(error=4.5e-4, **options):
-    return ck.mp2(mean_field("H100"), beta=50, stochastic=True, error=error, seed=1, **options)
+    settings = {"beta": 50, "stochastic": True, "error": error, "seed": 1, "threads": 1}
+    return ck.mp2(mean_field("H100"), **settings, **options).energy
 
 
 def helium(error=3e-3, **options):
     system = ck.System.read(ROOT / "examples/helium.toml")
-    return ck.pimc(system, error=f"{error} Ha", seed=1, **options)
+    return ck.pimc(system, error=f"{error} Ha", seed=1, threads=1, **options).energy
 
 
-def main():
-    local = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "n_workers": 2,
-        "threads_per_worker": 1,
-    }
+def efficiency(run):
+    """By turns, since the speed of a shared machine drifts. Two separate runs side by side show
+    what the cores themselves allow."""
     with (
         ProcessPoolExecutor(2, get_context("spawn")) as pool,
-        LocalCluster(**local) as cluster,
+        LocalCluster(**LOCAL) as cluster,
         Client(cluster) as client,
     ):
-        for work, run in (("H100 sMP2", chain), ("helium", helium)):
-            engines = {"process pool": pool, "Dask": client}
-            for executor in (None, *engines.values()):
-                run(0.05, executor=executor, threads=1)  # loads the kernels
+        engines = {"process pool": pool, "Dask": client}
+        for executor in (None, *engines.values()):
+            run(0.05, executor=executor)  # loads the kernels
+        found = {name: [] for name in (*engines, "two separate runs")}
+        for _ in range(REPEATS):
             meter = Meter()
-            alone, one, _ = timed(run, executor=meter, threads=1)
-            print(
-                f"{work}: {alone.energy} in {one:.1f} s on one thread, serial share "
-                f"{1 - meter.seconds / one:.1%}; {meter.once / 1e6:.1f} MB to each worker, "
-                f"{meter.traffic / 1e6:.1f} MB with {meter.batches} batches"
-            )
+            alone, one, _ = timed(run, executor=meter)
+            print(f"{run.__name__}: {alone} in {one:.1f} s on one thread: {meter.total()}")
             for engine, executor in engines.items():
-                result, two, _ = timed(run, executor=executor, threads=1)
-                print(
-                    f"  {engine}: {two:.1f} s, efficiency {one / two / 2:.0%}, energy differs by "
-                    f"{abs(result.energy.value - alone.energy.value):.0e} Ha",
-                    flush=True,
-                )
+                energy, two, _ = timed(run, executor=executor)
+                found[engine].append(one / two / 2)
+                print(f"  {engine}: {two:.1f} s, off by {abs(energy.value - alone.value):.0e} Ha")
+            found["two separate runs"].append(one / timed(wait, map(pool.submit, [run, run]))[1])
+        for name, values in found.items():
+            each = ", ".join(f"{value:.0%}" for value in values)
+            print(f"  efficiency, {name}: {median(values):.0%} ({each})", flush=True)
 
+
+def thousand():
+    """All of sMP2, and one sGF2 iteration with as many triples as Table I's error takes."""
+    start = mean_field("H1000")
+    settings = {"beta": 50, "stochastic": True, "seed": 1, "threads": 1}
+    ck.mp2(start, error=0.0067, executor=(meter := Meter()), **settings)
+    print(f"sMP2 H1000: {meter.total()}", flush=True)
+    ck.gf2(start, samples=1100, max_cycle=3, executor=(meter := Meter()), **settings)
+    print(f"sGF2 H1000, one iteration: {meter.sweeps[-2]}")
+
+
+RUNS = {"H100": lambda: efficiency(chain), "helium": lambda: efficiency(helium), "H1000": thousand}
 
 if __name__ == "__main__":
-    main()
+    for name in sys.argv[1:] or RUNS:
+        RUNS[name]()

@@ -229,3 +229,12 @@ def test_the_energy_ignores_rotation_translation_and_order(turn, order):
     assert energy(symbols[order], moved[order]) == pytest.approx(
         energy(symbols, positions), abs=1e-7
     )
+
+
+def test_the_plot_shows_whole_rounds_and_no_rounding_as_occupation(water):
+    result = ck.mp2(water, beta=200)
+    occupations = result.natural_occupations
+    assert np.all(np.abs(occupations.value - water.mo_occ) < occupations.error)
+    history, natural = result.plot().axes
+    assert all(tick.is_integer() for tick in history.get_xticks())
+    assert not any(len(line.get_xdata()) for line in natural.lines)

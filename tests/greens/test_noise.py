@@ -102,10 +102,10 @@ def test_a_taper_removes_the_noise_between_distant_molecules():
 
 
 def test_a_first_plan_follows_variance_that_the_pilot_did_not_see():
-    options = Options(beta=20, stochastic=True, samples=640, seed=0)
+    options = Options(beta=20, stochastic=True, error=1e-4, seed=0)
     with open_problem("gf2", mean_field("H 0 0 0; H 0 0 1"), options) as (problem, journal):
         sampler, nodes = Sampler(problem, journal), len(problem.grids.sigma.nodes)
-        old = journal.state["plan"] = Plan(np.full(nodes, 40), np.zeros(nodes, int))
+        old = journal.state["plan"] = Plan(np.full(nodes, 625 // nodes), np.zeros(nodes, int))
 
         def restart(spreads):
             moments = np.zeros((nodes, GROUPS, 2, 2))

@@ -93,6 +93,9 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
     )
     if panel.yscale == "linear":
         axes.ticklabel_format(axis="y", useOffset=False)
+    counted = [np.asarray(series.x).dtype.kind == "i" for series in panel.series]
+    if panel.xscale == "linear" and counted and all(counted):
+        axes.locator_params("x", integer=True, min_n_ticks=1)
     if surface := panel.surface:
         colours = {"cmap": "RdBu_r", "vmin": -surface.limit, "vmax": surface.limit}
         mesh = axes.pcolormesh(surface.x, surface.y, surface.values, shading="gouraud", **colours)

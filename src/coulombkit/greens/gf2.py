@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from coulombkit.core.arrays import Floats
 from coulombkit.core.estimate import Estimate
 from coulombkit.greens import observables
 from coulombkit.greens.diis import flatten, new_diis, unflatten
@@ -98,22 +99,27 @@ class _Loop:
         return True
 
     def _iterate(self) -> None:
-        problem, state, grid = self._problem, self._state, self._problem.grids.sigma
+        problem, state = self._problem, self._state
         stage = f"iteration {len(state['history']) + 1}"
         last = iterate(problem, self._evaluator, state["trial"], stage)
-        residual = np.linalg.norm(flatten(last.fields, grid) - flatten(state["trial"], grid))
-        state["history"].append([last.energy - problem.reference.energy, last.error, residual])
         state["last"] = last
+        residual = np.linalg.norm(self._step()[1])
+        state["history"].append([last.energy - problem.reference.energy, last.error, residual])
         self._journal.estimate = Estimate(last.energy, last.error, "Ha")
         more_triples = self._evaluator.refine(last.error)
         state["settled"] = self._converged() and not more_triples
         if not state["settled"]:
             self._advance(more_triples)
 
-    def _advance(self, more_triples: bool) -> None:
+    def _step(self) -> tuple[Floats, Floats]:
+        """The last iteration's output and residual, as vectors."""
         state, grid = self._state, self._problem.grids.sigma
         output = flatten(state["last"].fields, grid)
-        better = state["diis"].guarded(output, output - flatten(state["trial"], grid))
+        return output, output - flatten(state["trial"], grid)
+
+    def _advance(self, more_triples: bool) -> None:
+        state, grid = self._state, self._problem.grids.sigma
+        better = state["diis"].guarded(*self._step())
         state.update(trial=unflatten(better, state["trial"], grid), replicas=[])
         self._observed = None
         if more_triples:

@@ -15,7 +15,7 @@ from coulombkit.greens.journal import Journal, Stopped
 from coulombkit.greens.options import Options
 from coulombkit.greens.placement import GROUPS, Tally
 from coulombkit.greens.problem import Problem, open_problem
-from coulombkit.greens.result import MP2Result
+from coulombkit.greens.result import OCCUPATION_ROUNDING, MP2Result
 from coulombkit.greens.sampler import Sampler
 from coulombkit.greens.summary import STOPPED, common_fields
 from coulombkit.greens.timegrid import Grids
@@ -117,12 +117,11 @@ def _result(problem: Problem, journal: Journal, faults: list[str]) -> MP2Result:
     filling = special.expit(-problem.inputs["beta"] * problem.levels)
     density = properties.atomic_density(reference, (orbitals * filling[:, None, :]) @ orbitals.mT)
     occupations = properties.natural_occupations(reference, 2 * density.mean(axis=0))
+    errors = _RELATIVE_ERROR * np.abs(occupations * (2 - occupations)) + OCCUPATION_ROUNDING
     return MP2Result(
         **common_fields(problem, journal, correlation, faults, plan, replicas),
         chemical_potential=Estimate(problem.mu.mean(), _RELATIVE_ERROR, "Ha"),
         electrons=float(occupations.sum()),
         iterations=1,
-        natural_occupations=Estimate(
-            occupations, _RELATIVE_ERROR * np.abs(occupations * (2 - occupations)), "e"
-        ),
+        natural_occupations=Estimate(occupations, errors, "e"),
     )

@@ -18,6 +18,8 @@ from coulombkit.core.units import HARTREE_KELVIN
 from coulombkit.greens.placement import GROUPS, Plan
 from coulombkit.greens.timegrid import TimeGrid, combine
 
+OCCUPATION_ROUNDING = 1e-13  # they are eigenvalues of a matrix whose largest is 2
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ImaginaryTimeFunction(Record):
@@ -128,9 +130,10 @@ class MP2Result(Result):
         occupations = self.natural_occupations
         order = np.arange(1, len(occupations.value) + 1)
         # The distance from a whole number is what correlation and temperature change.
+        resolved = np.abs(occupations.value * (2 - occupations.value)) > 10 * OCCUPATION_ROUNDING
         halves = (
-            ("occupation", occupations.value <= 1, 0),
-            ("2 − occupation", occupations.value > 1, 2),
+            ("occupation", resolved & (occupations.value <= 1), 0),
+            ("2 − occupation", resolved & (occupations.value > 1), 2),
         )
         series = [
             Series(

@@ -81,6 +81,8 @@ class Sampler:
 
         As a gap narrows, the variance near β/2 grows from nothing to most of the whole.
         """
+        if self.target is None:  # the user has fixed the number of triples
+            return False
         old, new = self.plan, self._first_plan(tally.spreads, share)
         if not _MISPLACED * new.error(tally.spreads) < old.error(tally.spreads):
             return False
