@@ -1,10 +1,14 @@
 import errno
+from dataclasses import make_dataclass
 
 import h5py
 import numpy as np
 import pytest
 
 from coulombkit import InputError
+from coulombkit.core.checkpoint import Checkpoint
+from coulombkit.core.estimate import Estimate
+from coulombkit.core.record import Record
 from coulombkit.core.run import start_run
 
 IDENTITY = {"beta": 50.0, "particles": [{"mass": 1.0}], "geometry": np.arange(3.0)}
@@ -52,6 +56,15 @@ def test_another_run_is_refused_with_the_difference(path, change, message):
 
 def test_another_seed_is_refused(path):
     assert_refused_and_kept(path, "its seed is 7, not 8", seed=8)
+
+
+@pytest.mark.parametrize("unknown", ["record", "field"])
+def test_a_state_with_unknown_records_is_not_called_damaged(path, unknown, monkeypatch):
+    Checkpoint(path, IDENTITY).save(7, Estimate(1.0, 0.1), force=True)
+    older = {} if unknown == "record" else {"Estimate": make_dataclass("Estimate", ["value"])}
+    monkeypatch.setattr(Record, "_classes", older)
+    assert_refused_and_kept(path, "'Estimate' from a newer release")
+    assert_refused_and_kept(path, "belongs to another run", identity={"solver": "other"})
 
 
 def test_a_newer_format_is_refused(path):

@@ -1,5 +1,6 @@
 """What takes noise out of the sampled self-energy must leave its mean alone."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +9,13 @@ from pyscf import gto, scf
 from scipy.linalg import hadamard
 
 import coulombkit as ck
-from coulombkit.greens import fragments, sampled, triples
+from coulombkit.core.run import Run
+from coulombkit.greens import fragments, triples
+from coulombkit.greens.integrals import choice
 from coulombkit.greens.options import Options
 from coulombkit.greens.placement import GROUPS, Plan, Tally
 from coulombkit.greens.problem import open_problem
+from coulombkit.greens.result import Reduction
 from coulombkit.greens.sampler import Sampler
 
 SAMPLED = {"stochastic": True, "integrals": "thc", "seed": 0}
@@ -80,15 +84,57 @@ def test_fragments_sharpen_a_cluster(solve, monkeypatch):
     assert result.history.error[0] < plain.history.error[0] / 2
 
 
+@pytest.mark.parametrize("solve", [ck.mp2, ck.gf2])
+def test_a_nearly_exact_model_leaves_the_grid_error_in_single_precision(solve, monkeypatch):
+    monkeypatch.setattr(choice, "_SINGLE_FROM_ORBITALS", 0)
+    apart = mean_field("Li 0 0 0; H 0 0 1.6; Li 20 0 0; H 20 0 1.6")
+    exact, found = solve(apart, beta=100).energy, solve(apart, beta=100, samples=32, **SAMPLED)
+    assert found.converged
+    assert 1e-6 < found.energy.error < 1e-4
+    assert abs(found.energy.value - exact.value) < 4 * found.energy.error
+
+
+def test_a_target_below_the_grid_error_is_not_pursued(monkeypatch):
+    monkeypatch.setattr("coulombkit.greens.problem._SAMPLED_GRID_ERROR", 0.1)
+    found = ck.mp2(mean_field(UNEQUAL), beta=20, error=1e-3, **SAMPLED)
+    assert not found.converged
+    assert "the time grid alone gives" in found.warnings[0]
+
+
+def test_a_partner_without_fragments_is_followed_without_them(monkeypatch):
+    system = mean_field(UNEQUAL)
+    with monkeypatch.context() as patch:
+        patch.setattr("coulombkit.greens.problem._first_reduction", lambda *_: Reduction())
+        first = ck.mp2(system, beta=20, samples=32, **SAMPLED)
+    second = ck.mp2(system, beta=20, correlate_with=first, **SAMPLED)
+    assert second.energy.value == pytest.approx(first.energy.value, abs=1e-10)
+
+
+def test_a_resume_keeps_fragments_and_a_widened_taper(tmp_path, monkeypatch):
+    monkeypatch.setattr("coulombkit.greens.problem.FIRST_REACH", 1.0)
+    system, settings = mean_field(UNEQUAL), {"beta": 5, "samples": 32, "threads": 1, **SAMPLED}
+    whole = ck.gf2(system, **settings)
+    assert whole.sampling.reduction.reach > 1
+    chances = itertools.count(1)
+    monkeypatch.setattr(Run, "stopping", property(lambda _: next(chances) % 150 == 0))
+    stops = 0
+    while not (found := ck.gf2(system, checkpoint=tmp_path / "run.h5", **settings)).converged:
+        stops += 1
+        assert stops < 30
+    assert stops > 2
+    assert found.energy.value == pytest.approx(whole.energy.value, abs=1e-9)
+    assert found.energy.error == pytest.approx(whole.energy.error, rel=1e-5)
+
+
 def test_a_short_taper_is_widened_until_it_drops_nothing(chain, monkeypatch):
-    monkeypatch.setattr(sampled, "FIRST_REACH", 5.0)
+    monkeypatch.setattr("coulombkit.greens.problem.FIRST_REACH", 5.0)
     found = ck.gf2(chain(10), beta=50, samples=300, **SAMPLED)
-    assert 5 < found.sampling.reach < 60
+    assert 5 < found.sampling.reduction.reach < 60
     assert found.converged
     exact = -0.1061140  # from an independent dense program
     assert abs(found.correlation_energy.value - exact) < 4 * found.energy.error
     again = ck.gf2(chain(10), beta=50, correlate_with=found, **SAMPLED)
-    assert again.sampling.reach == found.sampling.reach
+    assert again.sampling.reduction.reach == found.sampling.reduction.reach
     assert again.energy.value == pytest.approx(found.energy.value, abs=0.1 * found.energy.error)
 
 
@@ -105,6 +151,7 @@ def test_a_first_plan_follows_variance_that_the_pilot_did_not_see():
     options = Options(beta=20, stochastic=True, error=1e-4, seed=0)
     with open_problem("gf2", mean_field("H 0 0 0; H 0 0 1"), options) as (problem, journal):
         sampler, nodes = Sampler(problem, journal), len(problem.grids.sigma.nodes)
+        journal.state["history"] = [[0.0, 0.0, 0.0]]
         old = journal.state["plan"] = Plan(np.full(nodes, 625 // nodes), np.zeros(nodes, int))
 
         def restart(spreads):

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from coulombkit.core.errors import InputError
-from coulombkit.core.record import pack, unpack
+from coulombkit.core.record import UnknownRecordError, pack, unpack
 from coulombkit.core.version import FORMAT_VERSION
 
 
@@ -70,6 +70,12 @@ def write_archive(path: str | os.PathLike[str], kind: str, content: Any) -> None
 
 def read_archive(path: str | os.PathLike[str], kind: str) -> Any:
     """What `write_archive` stored under the same `kind`."""
+    with reading(path, kind):
+        return unpack(*read_packed(path, kind))
+
+
+def read_packed(path: str | os.PathLike[str], kind: str) -> tuple[Any, list[np.ndarray]]:
+    """The same as a checked tree and its arrays, for which no record class need be known."""
     import h5py
 
     with reading(path, kind), open(path, "rb") as raw, h5py.File(raw, "r") as file:
@@ -81,7 +87,7 @@ def read_archive(path: str | os.PathLike[str], kind: str) -> Any:
         arrays = [file[f"arrays/{index}"][...] for index in range(len(file["arrays"]))]
         if file.attrs["sha256"].decode() != _digest(tree, arrays):
             raise ValueError("the checksum differs")
-        return unpack(json.loads(tree), arrays)
+        return json.loads(tree), arrays
 
 
 def check_version(path: str | os.PathLike[str], version: int) -> None:
@@ -100,6 +106,11 @@ def reading(path: str | os.PathLike[str], kind: str) -> Iterator[None]:
         yield
     except (InputError, MemoryError):
         raise
+    except UnknownRecordError as error:
+        raise InputError(
+            f"{path}: the file holds a {str(error)[:40]!r} from a newer release, or was edited. "
+            "Upgrade coulombkit to read it."
+        ) from None
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"{path}: cannot read the {kind}: {error.strerror}.") from None
     except Exception as error:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from coulombkit.core.archive import check_writable, read_archive, write_archive
+from coulombkit.core.archive import check_writable, read_packed, reading, write_archive
 from coulombkit.core.errors import InputError
+from coulombkit.core.record import unpack
 
 # Saves are spaced to cost a fiftieth of the time, within these bounds in seconds.
 _SHORTEST_PAUSE, _LONGEST_PAUSE, _PAUSE_PER_WRITE = 1.0, 40.0, 50.0
@@ -28,16 +29,22 @@ class Checkpoint:
         """The seed and state to go on with: (`seed`, None) when there is no file yet."""
         if not os.path.exists(self._path):
             return seed, None
-        saved = read_archive(self._path, "checkpoint")
-        found = list(_differences(saved["identity"], self._identity, ""))
+        tree, arrays = read_packed(self._path, "checkpoint")
+        with reading(self._path, "checkpoint"):
+            saved = tree["dict"]
+            # The state comes last: another solver's has records that this one has not imported.
+            self._check(unpack(saved["identity"], arrays), saved["seed"], seed)
+            return saved["seed"], unpack(saved["state"], arrays)
+
+    def _check(self, identity: Any, saved_seed: int, seed: int | None) -> None:
+        found = list(_differences(identity, self._identity, ""))
         if seed is not None:
-            found += _differences(saved["seed"], seed, "seed")
+            found += _differences(saved_seed, seed, "seed")
         if found:
             raise InputError(
                 f"{self._path}: the checkpoint belongs to another run: {'; '.join(found[:3])}. "
                 "Restore those settings, or give another checkpoint name."
             )
-        return saved["seed"], saved["state"]
 
     def save(self, seed: int, state: Any, force: bool) -> None:
         """Write if it is time to. A failure keeps the last good file and the run alive."""

@@ -29,6 +29,10 @@ class Record:
             raise TypeError(f"Two records are named {cls.__name__}.")
 
 
+class UnknownRecordError(LookupError):
+    """A stored record has a name, or a field, that this release does not know."""
+
+
 def to_json(value: Any) -> Any:
     """What `--json` prints: no bulky fields, lists for arrays, null for what is not finite."""
     if isinstance(value, Record):
@@ -72,7 +76,10 @@ def unpack(tree: Any, arrays: list[np.ndarray]) -> Any:
     """The inverse of `pack`. The modules of the records in `tree` must have been imported."""
     match tree:
         case {"record": name, "fields": fields}:
-            return Record._classes[name](**unpack({"dict": fields}, arrays))
+            kind = Record._classes.get(name)
+            if kind is None or not fields.keys() <= {f.name for f in dataclasses.fields(kind)}:
+                raise UnknownRecordError(name)
+            return kind(**unpack({"dict": fields}, arrays))
         case {"strings": strings, "width": width}:
             return np.array(strings, dtype=f"U{width}")
         case {"array": index}:

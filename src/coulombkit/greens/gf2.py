@@ -27,6 +27,7 @@ _CONV_SHARE = 0.03  # of the sampling error, where there is one
 # bound, beside the tolerance or the sampling error.
 _RESIDUAL_PER_TOL, _RESIDUAL_SHARE = 30.0, 0.3
 _SMALL_SYSTEM = 30  # orbitals
+_ROUNDING_MARGIN = 3.0  # times the grids' error: single precision cannot settle any better
 
 
 def gf2(system: Any, **options: Any) -> GF2Result:
@@ -131,7 +132,8 @@ class _Loop:
             return False
         (before, _, _), (energy, error, residual) = history[-2:]
         tolerance = self._problem.options.conv_tol
-        if tolerance is None and _CONV_SHARE * error > _CONV_TOL:
+        if tolerance is None and self._problem.options.stochastic:
+            error = max(error, _ROUNDING_MARGIN * self._problem.grid_error(energy))
             # Σ's own noise outgrows the energy's as √N.
             noise = error * math.sqrt(max(1, self._problem.levels.shape[1] / _SMALL_SYSTEM))
             return abs(energy - before) < _CONV_SHARE * error and residual < _RESIDUAL_SHARE * noise

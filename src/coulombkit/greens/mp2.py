@@ -95,7 +95,7 @@ def _sample(problem: Problem, journal: Journal) -> None:
             journal.pause(save=True)
         energy, error, _ = state["history"][-1]
         journal.estimate = Estimate(energy, error, "Ha")
-        if not sampler.refine(_tally(problem, done)[0], error):
+        if not sampler.refine(_tally(problem, done)[0], math.hypot(error, sampler.floor)):
             return
 
 
@@ -113,6 +113,8 @@ def _result(problem: Problem, journal: Journal, faults: list[str]) -> MP2Result:
     if plan is not None:
         values = _tally(problem, journal.state["done"])[1]
         replicas = (values.mean() - values) / (GROUPS - 1)
+        floor = problem.grid_error(correlation.value)
+        correlation = Estimate(correlation.value, math.hypot(correlation.error, floor))
     orbitals = np.linalg.eigh(reference.fock)[1]
     filling = special.expit(-problem.inputs["beta"] * problem.levels)
     density = properties.atomic_density(reference, (orbitals * filling[:, None, :]) @ orbitals.mT)

@@ -27,8 +27,6 @@ _UNITS = {
 # The jackknife removes the bias of order 1/triples, without the self-consistent response to it.
 # What is left is counted as this share of what was removed.
 _BIAS_UNCERTAINTY = 0.5
-# What the time grids leave, relative to the correlation energy.
-_SAMPLED_GRID_ERROR, _EXACT_GRID_ERROR = 1e-5, 5e-7
 
 
 def observe_energies(
@@ -85,8 +83,7 @@ def estimates(
     `before` is observed at the last trial, which the followed replicas start from. "bias" is what
     was taken out of the energy.
     """
-    relative = _SAMPLED_GRID_ERROR if problem.options.stochastic else _EXACT_GRID_ERROR
-    floor = relative * (0.1 + abs(final["energy"]))
+    floor = problem.grid_error(final["energy"])
     floors = {
         "entropy": problem.grids.beta * floor,
         "chemical_potential": final["mu_doubt"] + floor,

@@ -29,10 +29,14 @@ from coulombkit.greens.memory import check_fits
 from coulombkit.greens.molecule import formula, frozen_orbitals, read_molecule
 from coulombkit.greens.options import DEFAULT_ERROR, Options
 from coulombkit.greens.reference import Reference, build_reference
+from coulombkit.greens.result import Reduction
+from coulombkit.greens.taper import FIRST_REACH
 from coulombkit.greens.timegrid import Grids, time_grid
 
 # Of the time grids, for Σ and for G.
 _EXACT_ACCURACY, _SAMPLED_ACCURACY, _ROUGH_ACCURACY = (1e-6, 1e-10), (5e-4, 3e-8), (1e-3, 1e-3)
+# What those grids leave, relative to the correlation energy.
+_EXACT_GRID_ERROR, _SAMPLED_GRID_ERROR = 5e-7, 1e-5
 _WIDEST = 2.0**24  # β times the window: past it, β - τ loses the digits that the grid needs
 _INTEGRAL_SHARE = 0.2  # of the target error
 _SAME_ENERGY = 1e-6  # Ha; two mean fields further apart are two different states
@@ -78,6 +82,11 @@ class Problem:
     def count_resolution(self) -> float:
         """The fewest thermally excited electrons that can still fix μ."""
         return 1e-4 if self.options.stochastic else 1e-7
+
+    def grid_error(self, correlation: float) -> float:
+        """What the time grids, and single precision, leave in this correlation energy."""
+        relative = _SAMPLED_GRID_ERROR if self.options.stochastic else _EXACT_GRID_ERROR
+        return relative * (0.1 + abs(correlation))
 
     @property
     def integral_deviation(self) -> float:
@@ -200,13 +209,21 @@ def _set_up(
         journal, recipe, reference, rough, _free_fields(reference, mu, rough)
     )
     operator, fragments = integrals.operator, None
-    # A checkpoint that has a plan but no word on fragments was sampled without them.
-    allowed = journal.state.setdefault("fragments", "plan" not in journal.state)
-    if allowed and options.stochastic and isinstance(operator, Hypercontraction):
-        fragments = find_fragments(recipe.mol, reference, operator)
+    if options.stochastic:
+        reduction = journal.state.setdefault("reduction", _first_reduction(journal, options))
+        if reduction.fragments and isinstance(operator, Hypercontraction):
+            fragments = find_fragments(recipe.mol, reference, operator)
     return Problem(
         options, inputs, reference, operator, integrals.fock, error, levels, mu, window, fragments
     )
+
+
+def _first_reduction(journal: Journal, options: Options) -> Reduction:
+    if journal.state.keys() & {"plan", "sweep"}:  # a checkpoint goes on as it began
+        return Reduction()
+    if options.correlate_with is not None:
+        return options.correlate_with.sampling.reduction
+    return Reduction(fragments=True, reach=FIRST_REACH)
 
 
 def _integrals(

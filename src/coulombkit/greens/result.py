@@ -56,6 +56,14 @@ class ImaginaryTimeFunction(Record):
         return values[0] if len(values) == 1 else values
 
 
+@dataclass(frozen=True)
+class Reduction(Record):
+    """What takes noise out of the triples. Files that do not say were sampled with neither."""
+
+    fragments: bool = False  # whether a cluster's molecules may be a control variate
+    reach: float = math.inf  # of GF2's taper, in bohr
+
+
 @dataclass(frozen=True, eq=False)
 class Sampling(Record):
     """What a correlated run repeats, and how the energy moves without each group of triples."""
@@ -63,7 +71,8 @@ class Sampling(Record):
     window: float
     plan: Plan
     replicas: Floats
-    reach: float = math.inf  # of the taper, in bohr
+    reduction: Reduction = Reduction()
+    dropped: float = 0.0  # the energy that the taper left out
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -206,5 +215,6 @@ def energy_difference(first: MP2Result, second: MP2Result) -> Estimate:
     error = math.hypot(first.energy.error, second.energy.error)
     if first.sampling and second.sampling and first.seed == second.seed:
         paired = math.sqrt(GROUPS - 1) * np.std(second.sampling.replicas - first.sampling.replicas)
-        error = math.hypot(paired, second.integral_error.value - first.integral_error.value)
+        integrals = second.integral_error.value - first.integral_error.value
+        error = math.hypot(paired, integrals, second.sampling.dropped - first.sampling.dropped)
     return Estimate(second.energy.value - first.energy.value, error, "Ha")

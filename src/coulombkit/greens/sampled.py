@@ -1,6 +1,5 @@
 """The sampled self-energy for the GF2 loop, and the work behind its error bars."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +14,7 @@ from coulombkit.greens.placement import FEWEST, GROUPS, Plan, Tally
 from coulombkit.greens.problem import Problem
 from coulombkit.greens.response import Response
 from coulombkit.greens.sampler import Sampler
-from coulombkit.greens.taper import FIRST_REACH, Taper, taper
+from coulombkit.greens.taper import Taper, taper
 from coulombkit.greens.triples import Lines, sigma_batch
 
 # With fewer triples the noise in Σ is no small perturbation: the bias outgrows the error, and a
@@ -62,8 +61,9 @@ class _FixedTriples(Evaluator):
         counts = len(groups) * self.plan.counts[:, None, None]
         whole = self._in_frames(totals["sampled"]) / counts
         sampled = whole * self.taper.weights
+        dropped = np.subtract(whole, sampled, out=whole)
         sigma = sampled + self._in_frames(totals["exact"]) if nodes else sampled
-        return _Sweep(sigma, sampled, whole - sampled, totals["moments"])
+        return _Sweep(sigma, sampled, dropped, totals["moments"])
 
     def _in_frames(self, sums: Floats) -> Floats:
         frames = self.sampler.problem.reference.frames[:, None].astype(sums.dtype)
@@ -74,8 +74,8 @@ class _FixedTriples(Evaluator):
 class SampledEvaluator(Evaluator):
     """Random vectors that stay the same from one iteration to the next.
 
-    In the journal, "reach" is the taper's, "evaluated" describes the last sweep, "closing" is the
-    energy's derivative by Σ once it is known, and "replicas" has one entry for each group.
+    In the journal, "evaluated" describes the last sweep, "closing" is the energy's derivative by
+    Σ once it is known, and "replicas" has one entry for each group.
     """
 
     def __init__(self, problem: Problem, journal: Journal) -> None:
@@ -84,13 +84,10 @@ class SampledEvaluator(Evaluator):
         # As a small gap narrows, the energy's noise grows to several times what Φ's scores show.
         thermal = np.abs(problem.levels).min() * problem.grids.beta < _THERMAL_LEVEL
         self._first_share = _THERMAL_SHARE if thermal else 1.0
-        partner = problem.options.correlate_with
-        reach = FIRST_REACH if partner is None else partner.sampling.reach
-        # A checkpoint that has a plan but no reach was sampled with no taper.
-        self._set_reach(self._state.get("reach", math.inf if "plan" in self._state else reach))
+        self._set_reach(self._state["reduction"].reach)
 
     def _set_reach(self, reach: float) -> None:
-        self._state["reach"] = reach
+        self._state["reduction"] = replace(self._state["reduction"], reach=reach)
         self._taper = taper(self._problem.reference, reach)
         least = max(_FEWEST_TRIPLES, _TRIPLES_PER_ELEMENT * self._taper.elements)
         self._sampler = Sampler(self._problem, self._journal, least)
@@ -149,6 +146,7 @@ class SampledEvaluator(Evaluator):
         return True
 
     def _widen(self, error: float) -> bool:
+        error = max(error, self._sampler.floor)
         reach = self._taper.next_reach(self._state["evaluated"].get("dropped", 0.0), error)
         if reach == self._taper.reach:
             return False

@@ -29,6 +29,7 @@ _AIM = 0.94  # of the target error, so that one round is usually enough
 _MOST_GROWTH = 12.0  # of a plan in one step, which bounds the trust in an early estimate
 _FIRST_PLAN = 10_000  # triples at most: early iterations need no more, and an estimate shows soon
 _MISPLACED = 1.3  # the gain in error for which a first plan is changed in mid-iteration
+_ABOVE_FLOOR = 1.2  # a target nearer to the floor than this is not pursued
 _ALL = tuple(range(GROUPS))
 
 
@@ -51,6 +52,11 @@ class Sampler:
         if error is None:
             return None
         return math.sqrt(max(error**2 - self.problem.integral_deviation**2, error**2 / 9))
+
+    @property
+    def floor(self) -> float:
+        """The error that no number of triples removes, at the latest energy."""
+        return self.problem.grid_error(self.journal.state["history"][-1][0])
 
     def lines(
         self, green: Floats, closing: Floats | None = None, soft_zero: float = SOFT_ZERO
@@ -84,7 +90,8 @@ class Sampler:
         if self.target is None:  # the user has fixed the number of triples
             return False
         old, new = self.plan, self._first_plan(tally.spreads, share)
-        if not _MISPLACED * new.error(tally.spreads) < old.error(tally.spreads):
+        within_reach = max(new.error(tally.spreads), share * self.target / _MISPLACED)
+        if not old.error(tally.spreads) > _MISPLACED * within_reach:
             return False
         self.journal.state["plan"] = Plan(np.maximum(new.counts, old.counts), new.exact | old.exact)
         return True
@@ -94,12 +101,13 @@ class Sampler:
         return self._plan(spreads, error, max(_FIRST_PLAN, self.least))
 
     def refine(self, tally: Tally, error: float) -> bool:
-        """Enlarge the plan if the sampling `error` or the number of samples falls short."""
+        """Enlarge the plan if the `error` or the number of samples falls short."""
         old, target, samples = self.plan, self.target, self.problem.options.samples
-        if target is not None and error > target:
+        target = target and max(target, _ABOVE_FLOOR * self.floor)
+        if target is not None and (error > target or old.triples < self.least):
             # Parts of the error that the scores do not show shrink along with theirs.
             aim = target * min(1.0, tally.error(old.exact) / error)
-            new = self._plan(tally.spreads, aim, _MOST_GROWTH * old.triples)
+            new = self._plan(tally.spreads, aim, max(_MOST_GROWTH * old.triples, self.least))
         elif samples is not None and old.triples < samples * len(old.counts):
             new = self._plan(tally.spreads, None, math.inf)
         else:

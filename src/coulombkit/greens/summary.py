@@ -27,15 +27,18 @@ def common_fields(
     """`correlation` lacks the integrals' error. `faults` say why the run has not converged."""
     options, hf_energy = problem.options, problem.reference.energy
     deviation, target = problem.integral_deviation, options.target_error
+    dropped = journal.state.get("evaluated", {}).get("dropped", 0.0)
+    # Any other run widens its taper until this does not count.
+    unchecked = dropped if options.correlate_with else 0.0
     error = (
-        math.hypot(correlation.error, deviation)
+        math.hypot(correlation.error, deviation, unchecked)
         if options.stochastic
         else correlation.error + deviation
     )
     if not faults and target is not None and error > target:
         faults = [
-            f"The target error of {target:g} Ha is out of reach: the {problem.inputs['integrals']} "
-            f"integrals alone give {deviation:.1e} Ha. Use a larger error, or --integrals exact."
+            f"The target error of {target:g} Ha is out of reach: "
+            + _obstacle(problem, correlation.value)
         ]
     notes = []
     if options.samples is not None and options.samples < GROUPS * FEWEST:
@@ -52,6 +55,16 @@ def common_fields(
         "history": Estimate(history[:, 0], history[:, 1], "Ha"),
         "sampling": None
         if plan is None or replicas is None
-        else Sampling(problem.window, plan, replicas, journal.state.get("reach", math.inf)),
+        else Sampling(problem.window, plan, replicas, journal.state["reduction"], dropped),
         "warnings": (*faults, *notes, *journal.run.warnings),
     }
+
+
+def _obstacle(problem: Problem, correlation: float) -> str:
+    grids, integrals = problem.grid_error(correlation), problem.integral_deviation
+    if grids > integrals:
+        return f"the time grid alone gives {grids:.1e} Ha. Use a larger error, or no --stochastic."
+    return (
+        f"the {problem.inputs['integrals']} integrals alone give {integrals:.1e} Ha. "
+        "Use a larger error, or --integrals exact."
+    )
