@@ -10,6 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExec
 from dataclasses import dataclass, replace
 from typing import Any
 
+from coulombkit.core.allocator import reuse_memory
 from coulombkit.core.threads import serial_blas
 
 Batch = Callable[[Any, Any], Any]
@@ -48,6 +49,8 @@ def hold(manifest: Manifest, delivery: dict[int, Any]) -> tuple[int, ...]:
         _held[manifest.run] = {each: parts[each] for each in manifest.parts if each in parts}
         for old in list(_held)[:-_RUNS_KEPT]:
             del _held[old]
+        if delivery or not manifest.parts:
+            reuse_memory(any(_held.values()))
     return tuple(number for number in manifest.parts if number not in parts)
 
 
