@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from multiprocessing import get_context
 from statistics import median
 
+import dask
 from distributed import Client, LocalCluster
 from molecules import ROOT, mean_field
 from timing import timed
@@ -19,6 +20,14 @@ import coulombkit as ck
 
 REPEATS = 3
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2, "threads_per_worker": 1}
+# The scheduler has no core of its own here, and Dask's self-monitoring would take a tenth of both.
+QUIET = {
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.memory.monitor-interval": "5s",
+}
 
 
 @dataclass
@@ -70,7 +79,7 @@ def chain(error=4.5e-4, **options):
     return ck.mp2(mean_field("H100"), **settings, **options).energy
 
 
-def helium(error=3e-3, **options):
+def helium(error=1.5e-3, **options):
     system = ck.System.read(ROOT / "examples/helium.toml")
     return ck.pimc(system, error=f"{error} Ha", seed=1, threads=1, **options).energy
 
@@ -80,6 +89,7 @@ def efficiency(run):
     what the cores themselves allow."""
     with (
         ProcessPoolExecutor(2, get_context("spawn")) as pool,
+        dask.config.set(QUIET),
         LocalCluster(**LOCAL) as cluster,
         Client(cluster) as client,
     ):

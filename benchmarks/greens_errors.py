@@ -1,14 +1,16 @@
 """Are the error bars honest? And what does correlated sampling gain?
 
-python benchmarks/greens_errors.py [H30] [water] [correlated] [variance]
+python benchmarks/greens_errors.py [H30] [water] [correlated] [variance] [fragments]
 """
 
 import sys
+from unittest.mock import patch
 
 import numpy as np
 from molecules import mean_field
 from pyscf import mp, scf
 from scipy.linalg import sqrtm
+from timing import timed
 
 import coulombkit as ck
 from coulombkit.greens.dyson import free_green
@@ -90,11 +92,24 @@ def variance():
         )
 
 
+def fragments():
+    """The molecules as a control variate: honest on the dimer, and its gain on ten waters."""
+    dimer, settings = mean_field("water_dimer_s22"), {"beta": 100, "stochastic": True}
+    sampled = {"integrals": "thc", "samples": 100, **settings}
+    found = [ck.mp2(dimer, seed=seed, **sampled).correlation_energy for seed in SEEDS]
+    summary("sMP2 water dimer", found, ck.mp2(dimer, beta=100).correlation_energy.value)
+    for work, most in (("with", 40), ("without", 0)):
+        with patch("coulombkit.greens.fragments._MOST", most):
+            result, _, cpu = timed(ck.mp2, mean_field("water10"), error=7e-4, seed=1, **settings)
+        print(f"sMP2 water10 {work} fragments: {result.correlation_energy}, {cpu:.0f} CPU s")
+
+
 RUNS = {
     "H30": lambda: calibrate("H30", 50, 0.003, -0.3359987, -0.3070567),
     "water": lambda: calibrate("water", 100, 0.002, -0.2039782, -0.2029408),
     "correlated": correlated,
     "variance": variance,
+    "fragments": fragments,
 }
 
 if __name__ == "__main__":

@@ -10,7 +10,9 @@ from coulombkit.paths.ladder import ROUNDING, Ladder
 from coulombkit.paths.model import Model
 from coulombkit.paths.statistics import jackknife
 
-_BATCH_SECONDS = 0.3  # short, so that a stop is prompt; long beside a trip to a worker
+# A batch is short, so that a stop is prompt, but long beside a trip to a worker. Only whole rounds
+# are saved, so with many walkers a chain's batches share `_ROUND_SECONDS`.
+_BATCH_SECONDS, _ROUND_SECONDS = (0.3, 1.0), 8.0
 _MOST_PATHS = 5000
 _FEWEST_PATHS = 64  # for each walker, before an error is believed
 _OVERSHOOT = 1.05
@@ -26,7 +28,8 @@ def path_cost(model: Model, chain: Chain) -> float:
 
 def longest_batch(model: Model, chain: Chain) -> int:
     """The most paths that a chain runs in one round."""
-    return int(np.clip(_BATCH_SECONDS / path_cost(model, chain), 1, _MOST_PATHS))
+    seconds = np.clip(_ROUND_SECONDS / len(chain.modes), *_BATCH_SECONDS)
+    return int(np.clip(seconds / path_cost(model, chain), 1, _MOST_PATHS))
 
 
 def warm_up_paths(model: Model, chain: Chain) -> int:
