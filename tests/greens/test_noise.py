@@ -151,7 +151,6 @@ def test_a_first_plan_follows_variance_that_the_pilot_did_not_see():
     options = Options(beta=20, stochastic=True, error=1e-4, seed=0)
     with open_problem("gf2", mean_field("H 0 0 0; H 0 0 1"), options) as (problem, journal):
         sampler, nodes = Sampler(problem, journal), len(problem.grids.sigma.nodes)
-        journal.state["history"] = [[0.0, 0.0, 0.0]]
         old = journal.state["plan"] = Plan(np.full(nodes, 625 // nodes), np.zeros(nodes, int))
 
         def restart(spreads):

@@ -90,8 +90,8 @@ class Sampler:
         if self.target is None:  # the user has fixed the number of triples
             return False
         old, new = self.plan, self._first_plan(tally.spreads, share)
-        within_reach = max(new.error(tally.spreads), share * self.target / _MISPLACED)
-        if not old.error(tally.spreads) > _MISPLACED * within_reach:
+        good_enough = max(_MISPLACED * new.error(tally.spreads), share * self.target)
+        if not old.error(tally.spreads) > good_enough:
             return False
         self.journal.state["plan"] = Plan(np.maximum(new.counts, old.counts), new.exact | old.exact)
         return True

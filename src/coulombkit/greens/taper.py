@@ -12,7 +12,7 @@ from scipy import spatial
 from coulombkit.core.arrays import Floats
 from coulombkit.greens.reference import Reference
 
-FIRST_REACH = 100.0  # bohr; enough for a hydrogen chain, whose gap is only a few kT
+FIRST_REACH = 100.0  # bohr; a long hydrogen chain, whose gap is a few kT, widens it once
 _MOST_DROPPED = 0.1  # of the sampling error, so that it adds half a percent in quadrature
 _WIDENING = 1.5
 

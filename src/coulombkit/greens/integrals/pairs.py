@@ -21,17 +21,11 @@ _AUXILIARY_DEPENDENCE = 1e-9  # Ha; a fitting function with less left than this 
 
 
 @dataclass(frozen=True)
-class _OverPairs(FockOperator):
-    """Row p of `values` belongs to the orbitals first[p] ≥ second[p]. Other pairs are zero."""
+class _PairStep(CoulombStep):
+    """Row p of a potential belongs to the orbitals first[p] ≥ second[p]. Other pairs are zero."""
 
     first: Ints
     second: Ints
-    orbitals: int
-    values: Floats
-
-    @property
-    def dtype(self) -> type:
-        return self.values.dtype.type
 
     @property
     def length(self) -> int:
@@ -46,6 +40,18 @@ class _OverPairs(FockOperator):
     def products(self, left: Floats, right: Floats, rows: slice = slice(None)) -> Floats:
         """The coefficient of each pair φ_i φ_j in the product of two orbitals."""
         return _gather(self.first[rows], self.second[rows], left, right)
+
+
+@dataclass(frozen=True)
+class _OverPairs(_PairStep, FockOperator):
+    """`values` has a row for each pair."""
+
+    orbitals: int
+    values: Floats
+
+    @property
+    def dtype(self) -> type:
+        return self.values.dtype.type
 
     def unpack(self, columns: Floats) -> Floats:
         """Symmetric matrices of shape (column, i, j) from values of shape (pair, column)."""
@@ -119,11 +125,9 @@ class PairFactor(_OverPairs):
 
 
 @dataclass(frozen=True)
-class PairBlocks(CoulombStep):
+class PairBlocks(_PairStep):
     """(ij|kl) in blocks of equally many pairs, which do not interact."""
 
-    first: Ints
-    second: Ints
     blocks: Floats
 
     @property
@@ -131,22 +135,12 @@ class PairBlocks(CoulombStep):
         return self.blocks.dtype.type
 
     @property
-    def length(self) -> int:
-        return len(self.first)
-
-    @property
     def flops(self) -> float:
         return 2.0 * self.length * (self.blocks.shape[1] + 20)
 
-    def expand(self, vectors: Floats) -> Floats:
-        return np.ascontiguousarray(vectors)
-
     def potential(self, left: Floats, right: Floats) -> Floats:
-        products = _gather(self.first, self.second, left, right)
+        products = self.products(left, right)
         return (self.blocks @ products.reshape(*self.blocks.shape[:2], -1)).reshape(products.shape)
-
-    def project(self, potential: Floats, orbitals: Floats) -> Floats:
-        return _scatter(self.first, self.second, potential, orbitals)
 
 
 def exact_integrals(mol: gto.Mole, pairs: Pairs) -> PairMatrix:
